@@ -1,0 +1,1 @@
+"""Junction-tree plans, compiled kernels and the GMF iteration."""

@@ -1,0 +1,229 @@
+"""Streaming a clique's table through the cache, one block at a time.
+
+A block is one row of the separator (see `split_separator`) for each state of the eliminated
+variable. Inputs that do not involve the outer axes are *steady*: their product is formed once.
+The others are *moving*: each has a base that advances from block to block, and a map of one row.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from autogmf.arrays import Floats, Ints
+from autogmf.compiled import inlined, subroutine
+from autogmf.engine.tree import Tree, Workspace, span, split_separator
+
+# Columns of `Workspace.moving`.
+TABLE, KIND, STATE_STRIDE, BASE, PENDING = range(5)
+# How a moving input lies along a row.
+CONSTANT, CONTIGUOUS, SCATTERED = range(3)
+
+
+class Blocks(NamedTuple):
+    states: int
+    row: int
+    number: int
+    outer_axes: int
+    moving: int
+    separator_slot: int
+    in_logs: bool
+
+
+@subroutine
+def open_clique(tree: Tree, workspace: Workspace, clique: int, in_logs: bool) -> Blocks:
+    """Multiply the steady inputs together and index the moving ones."""
+    variable, output = tree.variables[clique], tree.outputs[clique]
+    states = tree.cardinalities[variable]
+    outer, count, row = split_separator(tree, clique)
+    first_slot = tree.scope_start[output] if output >= 0 else 0
+    separator = tree.scopes[first_slot : tree.scope_start[output + 1] if output >= 0 else 0]
+    steady, strides, block_map = workspace.steady, workspace.strides, workspace.block_map
+
+    unary = workspace.values[span(tree, workspace, tree.input_start[clique])]
+    for state in range(states):
+        _fill(steady[state * row :], row, unary[state])
+    moving = 0
+    for table in range(tree.input_start[clique] + 1, tree.input_start[clique + 1]):
+        _set_strides(tree, strides, table)
+        moves = False
+        for axis in range(outer):
+            moves |= strides[separator[axis]] != 0
+        if moves:
+            _index_moving(tree, workspace, table, separator, outer, moving)
+            workspace.moving[moving, STATE_STRIDE] = strides[variable]
+            moving += 1
+        else:
+            _map_block(tree, strides, variable, separator[outer:], block_map)
+            _gather(
+                steady,
+                states * row,
+                workspace.values[span(tree, workspace, table)],
+                block_map,
+                in_logs,
+            )
+        _clear_strides(tree, strides, table)
+    for axis in range(outer):
+        workspace.digits[axis] = 0
+    return Blocks(states, row, count, outer, moving, first_slot, in_logs)
+
+
+@inlined
+def form_block(workspace: Workspace, blocks: Blocks) -> None:
+    """Put in `workspace.block` the product of all inputs there, or their sum in logs."""
+    moving, row = workspace.moving, blocks.row
+    for state in range(blocks.states):
+        target, steady = workspace.block[state * row :], workspace.steady[state * row :]
+        constant = 0.0 if blocks.in_logs else 1.0
+        for which in range(blocks.moving):
+            if moving[which, KIND] == CONSTANT:
+                value = workspace.values[moving[which, BASE] + state * moving[which, STATE_STRIDE]]
+                constant = constant + value if blocks.in_logs else constant * value
+        if blocks.in_logs:
+            for entry in range(row):
+                target[entry] = steady[entry] + constant
+        else:
+            for entry in range(row):
+                target[entry] = steady[entry] * constant
+        for which in range(blocks.moving):
+            source = workspace.values[moving[which, BASE] + state * moving[which, STATE_STRIDE] :]
+            if moving[which, KIND] == CONTIGUOUS and not blocks.in_logs:
+                for entry in range(row):
+                    target[entry] *= source[entry]
+            elif moving[which, KIND] != CONSTANT:
+                _gather(target, row, source, workspace.row_maps[which], blocks.in_logs)
+
+
+@inlined
+def next_block(tree: Tree, workspace: Workspace, blocks: Blocks) -> None:
+    for axis in range(blocks.outer_axes - 1, -1, -1):
+        workspace.digits[axis] += 1
+        if workspace.digits[axis] < tree.cardinalities[tree.scopes[blocks.separator_slot + axis]]:
+            for which in range(blocks.moving):
+                workspace.moving[which, BASE] += workspace.carries[axis, which]
+            return
+        workspace.digits[axis] = 0
+
+
+@inlined
+def add_to_moving(workspace: Workspace, blocks: Blocks, block: Floats) -> None:
+    """Sum a block of probabilities onto each moving input that has room in `pending`."""
+    moving, row = workspace.moving, blocks.row
+    for state in range(blocks.states):
+        source = block[state * row :]
+        for which in range(blocks.moving):
+            if moving[which, TABLE] < 0:
+                continue
+            place = moving[which, BASE] + state * moving[which, STATE_STRIDE]
+            target = workspace.pending[place + moving[which, PENDING] :]
+            if moving[which, KIND] == CONSTANT:
+                target[0] += total(source, row)
+            elif moving[which, KIND] == CONTIGUOUS:
+                for entry in range(row):
+                    target[entry] += source[entry]
+            else:
+                _scatter(target, source, row, workspace.row_maps[which])
+
+
+@inlined
+def sum_onto_steady(
+    tree: Tree, workspace: Workspace, blocks: Blocks, clique: int, table: int, block: Floats
+) -> None:
+    """Overwrite a steady input with the sum of `block` over the axes it lacks."""
+    last_slot = tree.scope_start[tree.outputs[clique] + 1]
+    row_axes = tree.scopes[blocks.separator_slot + blocks.outer_axes : last_slot]
+    _set_strides(tree, workspace.strides, table)
+    _map_block(tree, workspace.strides, tree.variables[clique], row_axes, workspace.block_map)
+    _clear_strides(tree, workspace.strides, table)
+    target = workspace.values[span(tree, workspace, table)]
+    _fill(target, len(target), 0.0)
+    _scatter(target, block, blocks.states * blocks.row, workspace.block_map)
+
+
+@inlined
+def total(values: Floats, count: int) -> float:
+    result = 0.0
+    for entry in range(count):
+        result += values[entry]
+    return result
+
+
+@inlined
+def _index_moving(
+    tree: Tree, workspace: Workspace, table: int, separator: Ints, outer: int, which: int
+) -> None:
+    strides, row_map = workspace.strides, workspace.row_maps[which]
+    row_map[0], length, constant, contiguous = 0, 1, True, True
+    rewind = 0
+    for axis in range(len(separator) - 1, -1, -1):
+        stride, states = strides[separator[axis]], tree.cardinalities[separator[axis]]
+        if axis >= outer:
+            constant &= stride == 0
+            contiguous &= stride == length
+            length = _extend_map(row_map, length, states, stride)
+        else:
+            workspace.carries[axis, which] = stride - rewind
+            rewind += stride * (states - 1)
+    workspace.moving[which, TABLE] = table
+    workspace.moving[which, KIND] = (
+        CONSTANT if constant else CONTIGUOUS if contiguous else SCATTERED
+    )
+    workspace.moving[which, BASE] = tree.offsets[table] - workspace.origin[1]
+
+
+@inlined
+def _map_block(
+    tree: Tree, strides: Ints, variable: int, row_axes: Ints, block_map: NDArray[np.uint32]
+) -> None:
+    block_map[0], length = 0, 1
+    for axis in range(len(row_axes) - 1, -2, -1):
+        member = row_axes[axis] if axis >= 0 else variable
+        length = _extend_map(block_map, length, tree.cardinalities[member], strides[member])
+
+
+@inlined
+def _extend_map(index_map: NDArray[np.uint32], length: int, states: int, stride: int) -> int:
+    """Put a new slowest axis in front of the first `length` entries."""
+    for state in range(1, states):
+        start, step = np.uint64(state * length), np.uint32(state * stride)
+        for entry in range(length):
+            index_map[start + np.uint64(entry)] = index_map[entry] + step
+    return length * states
+
+
+@inlined
+def _set_strides(tree: Tree, strides: Ints, table: int) -> None:
+    stride = 1
+    for slot in range(tree.scope_start[table + 1] - 1, tree.scope_start[table] - 1, -1):
+        strides[tree.scopes[slot]] = stride
+        stride *= tree.cardinalities[tree.scopes[slot]]
+
+
+@inlined
+def _clear_strides(tree: Tree, strides: Ints, table: int) -> None:
+    for slot in range(tree.scope_start[table], tree.scope_start[table + 1]):
+        strides[tree.scopes[slot]] = 0
+
+
+@inlined
+def _fill(target: Floats, count: int, value: float) -> None:
+    for entry in range(count):
+        target[entry] = value
+
+
+@inlined
+def _gather(
+    target: Floats, count: int, source: Floats, index_map: NDArray[np.uint32], in_logs: bool
+) -> None:
+    if in_logs:
+        for entry in range(count):
+            target[entry] += source[index_map[entry]]
+    else:
+        for entry in range(count):
+            target[entry] *= source[index_map[entry]]
+
+
+@inlined
+def _scatter(target: Floats, source: Floats, count: int, index_map: NDArray[np.uint32]) -> None:
+    for entry in range(count):
+        target[index_map[entry]] += source[entry]

@@ -1,0 +1,335 @@
+"""The junction-tree algorithm on one cluster: collect, draw, distribute.
+
+Arithmetic is linear, on tables scaled to a largest entry of one. A clique switches to logs when
+the product of its inputs' smallest positive entries could underflow, so nothing ever does.
+"""
+
+import math
+
+import numpy as np
+
+from autogmf.arrays import Flags, Floats, Ints
+from autogmf.compiled import inlined, subroutine
+from autogmf.deadline import Deadline, passed
+from autogmf.engine.blocks import (
+    PENDING,
+    TABLE,
+    Blocks,
+    add_to_moving,
+    form_block,
+    next_block,
+    open_clique,
+    sum_onto_steady,
+    total,
+)
+from autogmf.engine.tree import MESSAGE, Tree, Workspace, span
+from autogmf.random_stream import Stream, uniform
+
+_SMALLEST_PRODUCT = 1e-295
+_WIDEST_LINEAR_RANGE = 600.0
+
+
+@subroutine
+def accept_logs(tree: Tree, workspace: Workspace, table: int) -> float:
+    """Scale a table that was written in logs, and return the log of the scale."""
+    values = workspace.values[span(tree, workspace, table)]
+    peak, lowest = -np.inf, np.inf
+    for entry in range(len(values)):
+        peak = max(peak, values[entry])
+        lowest = min(lowest, values[entry] if values[entry] > -np.inf else np.inf)
+    if peak == -np.inf:
+        return peak
+    linear, floor = peak - lowest < _WIDEST_LINEAR_RANGE, 1.0
+    for entry in range(len(values)):
+        value = values[entry] - peak
+        if linear:
+            value = 1.0 if value == 0.0 else 0.0 if value == -np.inf else math.exp(value)
+            floor = min(floor, value if value > 0.0 else 1.0)
+        values[entry] = value
+    workspace.floors[table - workspace.origin[0]] = floor if linear else 0.0
+    return peak
+
+
+@subroutine
+def collect(tree: Tree, workspace: Workspace, cluster: int, deadline: Deadline) -> float:
+    """Pass messages to the roots. Returns the log normalizer of the scaled tables."""
+    log_z = 0.0
+    for clique in range(tree.cluster_start[cluster], tree.cluster_start[cluster + 1]):
+        output, weight = tree.outputs[clique], tree.weights[clique]
+        blocks = open_clique(tree, workspace, clique, _choose_logs(tree, workspace, clique))
+        message = (
+            workspace.values[span(tree, workspace, output)] if output >= 0 else workspace.sums[:1]
+        )
+        block = workspace.block if blocks.number > 1 else workspace.steady
+        for which in range(blocks.number):
+            if blocks.number > 1:
+                form_block(workspace, blocks)
+            target = message[which * blocks.row :]
+            if blocks.in_logs:
+                _sum_out_logs(block, blocks, weight, target)
+            else:
+                _sum_out(block, blocks, target)
+            next_block(tree, workspace, blocks)
+            if passed(deadline):
+                return -np.inf
+        if output < 0:
+            log_z += message[0] if blocks.in_logs else math.log(message[0])
+        elif blocks.in_logs:
+            log_z += accept_logs(tree, workspace, output)
+        else:
+            log_z += _accept_linear(workspace, output, message)
+        if log_z == -np.inf:
+            break
+    return log_z
+
+
+@subroutine
+def draw(
+    tree: Tree, workspace: Workspace, cluster: int, assignment: Ints, stream: Stream, greedy: bool
+) -> None:
+    """After `collect`, sample the cluster's variables, or take each one's likeliest state."""
+    chances = workspace.sums
+    for clique in range(tree.cluster_start[cluster + 1] - 1, tree.cluster_start[cluster] - 1, -1):
+        variable = tree.variables[clique]
+        states, in_logs = tree.cardinalities[variable], _is_in_logs(tree, workspace, clique)
+        assignment[variable] = 0
+        for state in range(states):
+            chances[state] = 0.0 if in_logs else 1.0
+        for table in range(tree.input_start[clique], tree.input_start[clique + 1]):
+            entry, stride = 0, 0
+            for slot in range(tree.scope_start[table], tree.scope_start[table + 1]):
+                member = tree.scopes[slot]
+                entry = entry * tree.cardinalities[member] + assignment[member]
+                stride = 1 if member == variable else stride * tree.cardinalities[member]
+            entry += tree.offsets[table] - workspace.origin[1]
+            for state in range(states):
+                value = workspace.values[entry + state * stride]
+                chances[state] = chances[state] + value if in_logs else chances[state] * value
+        if in_logs:
+            softmax(chances, states)
+        assignment[variable] = choose(chances, states, stream, greedy)
+
+
+@subroutine
+def distribute(
+    tree: Tree,
+    workspace: Workspace,
+    cluster: int,
+    wanted: Flags,
+    entropies: Floats,
+    deadline: Deadline,
+) -> None:
+    """After `collect`, overwrite the unary tables and `wanted` factors with their marginals.
+
+    A weighted clique also reports its variable's entropy given the separator.
+    """
+    for clique in range(tree.cluster_start[cluster + 1] - 1, tree.cluster_start[cluster] - 1, -1):
+        output, weight = tree.outputs[clique], tree.weights[clique]
+        first, last = tree.input_start[clique], tree.input_start[clique + 1]
+        blocks = open_clique(tree, workspace, clique, _is_in_logs(tree, workspace, clique))
+        size, entropy = blocks.states * blocks.row, 0.0
+        block = marginal = workspace.steady
+        if blocks.number > 1:
+            block, marginal = workspace.block, workspace.steady_total
+            for entry in range(size):
+                marginal[entry] = 0.0
+            _reserve_pending(tree, workspace, blocks, wanted)
+        workspace.steady_total[0] = 1.0 if output < 0 else 0.0
+        separator = (
+            workspace.values[span(tree, workspace, output)]
+            if output >= 0
+            else workspace.steady_total
+        )
+
+        for which in range(blocks.number):
+            if blocks.number > 1:
+                form_block(workspace, blocks)
+            given = separator[which * blocks.row :]
+            if blocks.in_logs:
+                entropy += _condition_logs(block, blocks, weight, given)
+            else:
+                _condition(block, blocks, given, workspace.sums)
+            if blocks.number > 1:
+                for entry in range(size):
+                    marginal[entry] += block[entry]
+                add_to_moving(workspace, blocks, block)
+                next_block(tree, workspace, blocks)
+            if passed(deadline):
+                return
+        if weight != 1.0:
+            entropies[clique] = entropy
+
+        unary = workspace.values[span(tree, workspace, first)]
+        for state in range(blocks.states):
+            unary[state] = total(marginal[state * blocks.row :], blocks.row)
+        which, taken = 0, 0
+        for table in range(first + 1, last):
+            if which < blocks.moving and abs(workspace.moving[which, TABLE]) == table:
+                if workspace.moving[which, TABLE] > 0:
+                    target, pending = (
+                        workspace.values[span(tree, workspace, table)],
+                        workspace.pending[taken:],
+                    )
+                    for entry in range(len(target)):
+                        target[entry] = pending[entry]
+                    taken += len(target)
+                which += 1
+            elif tree.sources[table] == MESSAGE or wanted[tree.sources[table]]:
+                sum_onto_steady(tree, workspace, blocks, clique, table, marginal)
+
+
+@subroutine
+def softmax(values: Floats, count: int) -> float:
+    """Turn logs into probabilities in place, and return their log sum."""
+    peak = -np.inf
+    for entry in range(count):
+        peak = max(peak, values[entry])
+    if peak == -np.inf:
+        return peak
+    mass = 0.0
+    for entry in range(count):
+        values[entry] = 1.0 if values[entry] == peak else math.exp(values[entry] - peak)
+        mass += values[entry]
+    for entry in range(count):
+        values[entry] /= mass
+    return peak + math.log(mass)
+
+
+@subroutine
+def choose(chances: Floats, count: int, stream: Stream, greedy: bool) -> int:
+    """Draw in proportion to `chances`, or take the largest. Never picks a zero."""
+    chosen, left = 0, 0.0 if greedy else uniform(stream) * total(chances, count)
+    for entry in range(count):
+        if greedy:
+            chosen = entry if chances[entry] > chances[chosen] else chosen
+        elif chances[entry] > 0.0:
+            chosen = entry
+            left -= chances[entry]
+            if left <= 0.0:
+                break
+    return chosen
+
+
+@inlined
+def _choose_logs(tree: Tree, workspace: Workspace, clique: int) -> bool:
+    """Decide a clique's arithmetic, and convert its inputs if that is logs."""
+    first, last = tree.input_start[clique], tree.input_start[clique + 1]
+    smallest = 1.0 if tree.weights[clique] == 1.0 else 0.0
+    for table in range(first, last):
+        smallest *= workspace.floors[table - workspace.origin[0]]
+    if smallest > _SMALLEST_PRODUCT:
+        return False
+    for table in range(first, last):
+        if workspace.floors[table - workspace.origin[0]] > 0.0:
+            workspace.floors[table - workspace.origin[0]] = 0.0
+            values = workspace.values[span(tree, workspace, table)]
+            for entry in range(len(values)):
+                values[entry] = math.log(values[entry]) if values[entry] > 0.0 else -np.inf
+    return True
+
+
+@inlined
+def _is_in_logs(tree: Tree, workspace: Workspace, clique: int) -> bool:
+    return workspace.floors[tree.input_start[clique] - workspace.origin[0]] == 0.0
+
+
+@inlined
+def _accept_linear(workspace: Workspace, table: int, values: Floats) -> float:
+    peak, floor = 0.0, np.inf
+    for entry in range(len(values)):
+        value = values[entry]
+        peak = value if value > peak else peak
+        positive = value if value > 0.0 else np.inf
+        floor = positive if positive < floor else floor
+    if peak == 0.0:
+        return -np.inf
+    scale = 1.0 / peak
+    for entry in range(len(values)):
+        values[entry] *= scale
+    workspace.floors[table - workspace.origin[0]] = floor * scale
+    return math.log(peak)
+
+
+@inlined
+def _sum_out(block: Floats, blocks: Blocks, target: Floats) -> None:
+    second = block[blocks.row :]
+    for entry in range(blocks.row):
+        target[entry] = block[entry] + second[entry]
+    for state in range(2, blocks.states):
+        source = block[state * blocks.row :]
+        for entry in range(blocks.row):
+            target[entry] += source[entry]
+
+
+@inlined
+def _condition(block: Floats, blocks: Blocks, given: Floats, sums: Floats) -> None:
+    """Turn a block into probabilities whose sums over the variable are `given`."""
+    _sum_out(block, blocks, sums)
+    for entry in range(blocks.row):
+        sums[entry] = given[entry] / max(sums[entry], 1e-300)
+    for state in range(blocks.states):
+        target = block[state * blocks.row :]
+        for entry in range(blocks.row):
+            target[entry] *= sums[entry]
+
+
+@inlined
+def _exponentiate_column(
+    block: Floats, blocks: Blocks, entry: int, weight: float
+) -> tuple[float, float, float]:
+    """Replace one separator entry's logs by exp((log - peak) / weight).
+
+    Returns the peak, their sum, and the sum of each times its log.
+    """
+    peak = -np.inf
+    for state in range(blocks.states):
+        peak = max(peak, block[state * blocks.row + entry])
+    mass = moment = 0.0
+    for state in range(blocks.states):
+        place, chance = state * blocks.row + entry, 0.0
+        if block[place] > -np.inf:
+            exponent = (block[place] - peak) / weight
+            if exponent > -700.0:
+                chance = 1.0 if exponent == 0.0 else math.exp(exponent)
+                moment += chance * exponent
+        block[place] = chance
+        mass += chance
+    return peak, mass, moment
+
+
+@subroutine
+def _sum_out_logs(block: Floats, blocks: Blocks, weight: float, target: Floats) -> None:
+    for entry in range(blocks.row):
+        peak, mass, _ = _exponentiate_column(block, blocks, entry, weight)
+        target[entry] = peak + weight * math.log(mass) if mass > 1.0 else peak
+
+
+@subroutine
+def _condition_logs(block: Floats, blocks: Blocks, weight: float, given: Floats) -> float:
+    entropy = 0.0
+    for entry in range(blocks.row):
+        scale = 0.0
+        if given[entry] > 0.0:
+            _, mass, moment = _exponentiate_column(block, blocks, entry, weight)
+            scale = given[entry] / max(mass, 1.0)
+            if weight != 1.0 and mass > 1.0:
+                entropy += given[entry] * (math.log(mass) - moment / mass)
+        for state in range(blocks.states):
+            place = state * blocks.row + entry
+            block[place] = block[place] * scale if scale > 0.0 else 0.0
+    return entropy
+
+
+@inlined
+def _reserve_pending(tree: Tree, workspace: Workspace, blocks: Blocks, wanted: Flags) -> None:
+    """Give each wanted moving input zeroed room for its marginal; negate the others' numbers."""
+    taken = 0
+    for which in range(blocks.moving):
+        table = workspace.moving[which, TABLE]
+        if tree.sources[table] == MESSAGE or wanted[tree.sources[table]]:
+            workspace.moving[which, PENDING] = taken - (tree.offsets[table] - workspace.origin[1])
+            taken += tree.offsets[table + 1] - tree.offsets[table]
+        else:
+            workspace.moving[which, TABLE] = -table
+    for entry in range(taken):
+        workspace.pending[entry] = 0.0

@@ -1,0 +1,65 @@
+"""What GMF remembers about q, and the bound F(q)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from autogmf.arrays import Flags, Floats, Ints
+from autogmf.compiled import kernel
+from autogmf.model.factor_graph import FactorGraph
+
+
+class State(NamedTuple):
+    """The expectations under q that clusters exchange. Its layout is the same for any partition.
+
+    `marginals` has an entry per state. `joints` is laid out like the log tables and holds q's
+    marginal on each crossing factor of three or more variables; it is empty if no factor has
+    that many. One variable of each cluster carries in `terms` the cluster's entropy plus its
+    expected internal log factors. That is -inf until the cluster is updated, so a half-made q
+    can never yield a finite bound. `assignment` is a likely state that q allows.
+    """
+
+    marginals: Floats
+    joints: Floats
+    terms: Floats
+    assignment: Ints
+
+    def copy(self) -> "State":
+        return State(*(array.copy() for array in self))  # type: ignore[arg-type]
+
+
+def blank_state(graph: FactorGraph, marginals: Floats, with_joints: bool = False) -> State:
+    needs_joints = with_joints or len(graph.scopes) > 2 * len(graph.has_zero)
+    return State(
+        marginals,
+        np.ones(len(graph.log_values) if needs_joints else 0),
+        np.full(graph.variable_count, -np.inf),
+        np.zeros(graph.variable_count, np.int64),
+    )
+
+
+@kernel
+def lower_bound(graph: FactorGraph, crossing: Flags, state: State) -> float:
+    """F(q) = sum of E_q[ln f] + sum of H(q_c). It is -inf if q gives a zero any mass at all."""
+    bound = 0.0
+    for variable in range(len(state.terms)):
+        bound += state.terms[variable]
+    for factor in range(len(crossing)):
+        if not crossing[factor]:
+            continue
+        slot, entry = graph.scope_start[factor], graph.table_start[factor]
+        expected = 0.0
+        if graph.scope_start[factor + 1] - slot == 2:
+            first, second = graph.scopes[slot], graph.scopes[slot + 1]
+            for row in range(graph.state_start[first], graph.state_start[first + 1]):
+                for column in range(graph.state_start[second], graph.state_start[second + 1]):
+                    chance = state.marginals[row] * state.marginals[column]
+                    if chance > 0.0:
+                        expected += chance * graph.log_values[entry]
+                    entry += 1
+        else:
+            for place in range(entry, graph.table_start[factor + 1]):
+                if state.joints[place] > 0.0:
+                    expected += state.joints[place] * graph.log_values[place]
+        bound += expected
+    return bound

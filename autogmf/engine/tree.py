@@ -1,0 +1,214 @@
+"""The layout of junction trees: which tables meet in each clique, and where they are stored."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from autogmf.arrays import Floats, Ints, starts_of
+from autogmf.compiled import inlined, kernel
+
+# Values of `Tree.sources` for tables that do not come from a factor.
+UNARY, MESSAGE = -1, -2
+MOST_AXES = 64
+
+
+class Tree(NamedTuple):
+    """Junction trees with one clique per eliminated variable, children before parents.
+
+    Clique c eliminates `variables[c]` from the tables `input_start[c]:input_start[c + 1]`: a
+    unary table, then factors, then its children's messages. The result is table `outputs[c]`,
+    or -1 at a root. Clique tables themselves are never stored.
+
+    Table t covers `scopes[scope_start[t]:scope_start[t + 1]]` and has
+    `offsets[t + 1] - offsets[t]` entries. A clique with a weight w other than one takes the
+    power sum (sum of f^(1/w))^w, as weighted mini-buckets do.
+    """
+
+    cardinalities: Ints
+    variables: Ints
+    weights: Floats
+    cluster_start: Ints
+    input_start: Ints
+    outputs: Ints
+    sources: Ints
+    scope_start: Ints
+    scopes: Ints
+    offsets: Ints
+
+
+class Parts(NamedTuple):
+    """The factors, or parts of factors, that each clique takes in, with their scopes."""
+
+    start: Ints
+    factors: Ints
+    scope_start: Ints
+    scopes: Ints
+
+
+class Workspace(NamedTuple):
+    """Room for one cluster at a time, reused by all.
+
+    `values` holds the cluster's tables, from table `origin[0]` on. A table is linear with
+    largest entry 1 and smallest positive entry `floors[t]`, or is in logs and has floor 0.
+    The rest serves one clique at a time.
+    """
+
+    origin: Ints
+    values: Floats
+    floors: Floats
+    pending: Floats
+    steady: Floats
+    block: Floats
+    steady_total: Floats
+    sums: Floats
+    block_map: NDArray[np.uint32]
+    row_maps: NDArray[np.uint32]
+    moving: Ints
+    carries: Ints
+    digits: Ints
+    strides: Ints
+
+
+def lay_out(
+    cardinalities: Ints,
+    variables: Ints,
+    cluster_start: Ints,
+    parents: Ints,
+    separator_start: Ints,
+    separators: Ints,
+    parts: Parts,
+) -> Tree:
+    """Number the tables. Separators list variables in the order they are eliminated."""
+    count = len(variables)
+    children = np.bincount(parents + 1, minlength=count + 1)[1:]
+    input_start = starts_of(1 + np.diff(parts.start) + children)
+    tables = input_start[-1]
+    tree = Tree(
+        cardinalities,
+        variables,
+        np.ones(count),
+        cluster_start,
+        input_start,
+        np.full(count, -1),
+        np.empty(tables, np.int64),
+        np.zeros(tables + 1, np.int64),
+        np.empty(count + len(parts.scopes) + len(separators), np.int64),
+        np.zeros(tables + 1, np.int64),
+    )
+    _number_tables(tree, parents, separator_start, separators, parts, input_start[1:] - children)
+    return tree
+
+
+def workspace_shape(tree: Tree) -> Ints:
+    """The most that any cluster or clique needs: values, tables, pending, block, row, moving."""
+    shape = np.ones(6, np.int64)
+    _measure(tree, shape)
+    return shape
+
+
+def workspace_bytes(shape: Ints) -> int:
+    values, tables, pending, block, row, moving = shape.tolist()
+    return 8 * (values + tables + pending + 4 * block + moving * (row + MOST_AXES))
+
+
+def new_workspace(tree: Tree, shape: Ints) -> Workspace:
+    values, tables, pending, block, row, moving = shape.tolist()
+    return Workspace(
+        np.zeros(2, np.int64),
+        np.empty(values),
+        np.empty(tables),
+        np.empty(pending),
+        np.empty(block),
+        np.empty(block),
+        np.empty(block),
+        np.empty(block),
+        np.empty(block, np.uint32),
+        np.empty((moving, row), np.uint32),
+        np.empty((moving, 5), np.int64),
+        np.empty((MOST_AXES, moving), np.int64),
+        np.zeros(MOST_AXES, np.int64),
+        np.zeros(len(tree.cardinalities), np.int64),
+    )
+
+
+def clique_sizes(tree: Tree) -> Ints:
+    messages = np.where(tree.outputs < 0, 1, np.diff(tree.offsets)[tree.outputs])
+    return messages * tree.cardinalities[tree.variables]
+
+
+@inlined
+def enter_cluster(tree: Tree, workspace: Workspace, cluster: int) -> None:
+    workspace.origin[0] = tree.input_start[tree.cluster_start[cluster]]
+    workspace.origin[1] = tree.offsets[workspace.origin[0]]
+
+
+@inlined
+def span(tree: Tree, workspace: Workspace, table: int) -> slice:
+    """Where a table of the current cluster lies in `workspace.values`."""
+    origin = workspace.origin[1]
+    return slice(tree.offsets[table] - origin, tree.offsets[table + 1] - origin)
+
+
+@inlined
+def split_separator(tree: Tree, clique: int) -> tuple[int, int, int]:
+    """Split the separator into outer axes and the trailing axes of one contiguous row.
+
+    Returns the number of outer axes, the number of rows and a row's length. Rows are long
+    enough to vectorize and short enough that indexing one costs little beside the clique.
+    """
+    output = tree.outputs[clique]
+    if output < 0:
+        return 0, 1, 1
+    size = tree.offsets[output + 1] - tree.offsets[output]
+    slot, row = tree.scope_start[output + 1], 1
+    while row < size and row < 256 and (row < 32 or row * row < 2 * size):
+        slot -= 1
+        row *= tree.cardinalities[tree.scopes[slot]]
+    return slot - tree.scope_start[output], 1 if row == size else size // row, row
+
+
+@kernel
+def _number_tables(
+    tree: Tree, parents: Ints, separator_start: Ints, separators: Ints, parts: Parts, cursor: Ints
+) -> None:
+    # Until a message is laid out, its `sources` entry names the clique that sends it.
+    for clique in range(len(tree.variables)):
+        if parents[clique] >= 0:
+            tree.outputs[clique] = cursor[parents[clique]]
+            tree.sources[cursor[parents[clique]]] = clique
+            cursor[parents[clique]] += 1
+        for table in range(tree.input_start[clique], tree.input_start[clique + 1]):
+            part = parts.start[clique] + table - tree.input_start[clique] - 1
+            if table == tree.input_start[clique]:
+                scope, source = tree.variables[clique : clique + 1], UNARY
+            elif part < parts.start[clique + 1]:
+                scope = parts.scopes[parts.scope_start[part] : parts.scope_start[part + 1]]
+                source = parts.factors[part]
+            else:
+                child, source = tree.sources[table], MESSAGE
+                scope = separators[separator_start[child] : separator_start[child + 1]]
+            size = 1
+            for axis in range(len(scope)):
+                tree.scopes[tree.scope_start[table] + axis] = scope[axis]
+                size *= tree.cardinalities[scope[axis]]
+            tree.sources[table] = source
+            tree.scope_start[table + 1] = tree.scope_start[table] + len(scope)
+            tree.offsets[table + 1] = tree.offsets[table] + size
+
+
+@kernel
+def _measure(tree: Tree, shape: Ints) -> None:
+    for cluster in range(len(tree.cluster_start) - 1):
+        first = tree.input_start[tree.cluster_start[cluster]]
+        last = tree.input_start[tree.cluster_start[cluster + 1]]
+        shape[0] = max(shape[0], tree.offsets[last] - tree.offsets[first])
+        shape[1] = max(shape[1], last - first)
+    for clique in range(len(tree.variables)):
+        outer, _, row = split_separator(tree, clique)
+        shape[3] = max(shape[3], row * tree.cardinalities[tree.variables[clique]])
+        if outer > 0:
+            first, last = tree.input_start[clique], tree.input_start[clique + 1]
+            shape[2] = max(shape[2], tree.offsets[last] - tree.offsets[first])
+            shape[4] = max(shape[4], row)
+            shape[5] = max(shape[5], last - first)

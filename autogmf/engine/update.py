@@ -1,0 +1,264 @@
+"""The GMF update (Xing, Jordan and Russell 2003, Equation 7), compiled.
+
+q_c(x_c) = p(x_c | mean fields of c): load the cluster's own factors and its mean fields, run
+the junction tree, and publish the new expectations to the neighbours. With the neighbours'
+sampled states in place of their expectations, the same steps are blocked Gibbs sampling.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from autogmf.arrays import Flags, Floats, Ints
+from autogmf.compiled import inlined, kernel
+from autogmf.deadline import Deadline, passed
+from autogmf.engine.mean_fields import (
+    FactorSplit,
+    Softening,
+    add_pair_field,
+    add_part_field,
+    replace_part,
+)
+from autogmf.engine.messages import accept_logs, choose, collect, distribute, draw, softmax
+from autogmf.engine.plan import Plan
+from autogmf.engine.state import State
+from autogmf.engine.tree import MESSAGE, Workspace, enter_cluster, span
+from autogmf.model.factor_graph import FactorGraph
+from autogmf.random_stream import Stream
+
+# A cluster's term is a difference of two sums. Giving up this share of what was subtracted
+# keeps rounding from raising the bound, however large the mean fields are.
+_ROUNDING_MARGIN = 1e-14
+
+
+class Settings(NamedTuple):
+    """How one sweep runs.
+
+    A marginal that moves by more than `tolerance` makes the neighbouring clusters stale.
+    `gibbs` conditions on `State.assignment` and resamples it; `decode` sets it to a likely
+    state. Marginals are computed if `marginals`, and for the factors that are `wanted`. Each
+    row of `samples` receives an independent draw from every updated cluster.
+    """
+
+    softening: Softening
+    tolerance: float
+    gibbs: bool
+    decode: bool
+    marginals: bool
+    wanted: Flags
+    samples: Ints
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory. `pair_fields` has an entry per state."""
+
+    workspace: Workspace
+    split: FactorSplit
+    pair_fields: Floats
+    stream: Stream
+
+
+@kernel
+def update_clusters(
+    graph: FactorGraph,
+    plan: Plan,
+    state: State,
+    scratch: Scratch,
+    settings: Settings,
+    clusters: Ints,
+    stale: Flags,
+    deadline: Deadline,
+) -> None:
+    """Update each stale cluster in turn. One that is cut short or infeasible stays stale."""
+    tree, workspace = plan.tree, scratch.workspace
+    for cluster in clusters:
+        if not stale[cluster]:
+            continue
+        if passed(deadline):
+            return
+        first = tree.cluster_start[cluster]
+        alone = tree.cluster_start[cluster + 1] == first + 1
+        enter_cluster(tree, workspace, cluster)
+        log_z = _load(graph, plan, state, scratch, settings, cluster, alone)
+        if log_z > -np.inf and not alone:
+            log_z += collect(tree, workspace, cluster, deadline)
+        if log_z == -np.inf:
+            continue
+        for row in range(0 if settings.gibbs or settings.decode else 1, len(settings.samples) + 1):
+            target = settings.samples[row - 1] if row else state.assignment
+            greedy = row == 0 and not settings.gibbs
+            if alone:
+                states = graph.cardinalities[tree.variables[first]]
+                target[tree.variables[first]] = choose(
+                    workspace.values, states, scratch.stream, greedy
+                )
+            else:
+                draw(tree, workspace, cluster, target, scratch.stream, greedy)
+        if settings.marginals:
+            if not alone:
+                distribute(tree, workspace, cluster, settings.wanted, scratch.pair_fields, deadline)
+                if passed(deadline):
+                    return
+            _publish(graph, plan, state, scratch, settings, cluster, log_z, stale)
+        stale[cluster] = False
+
+
+@inlined
+def _load(
+    graph: FactorGraph,
+    plan: Plan,
+    state: State,
+    scratch: Scratch,
+    settings: Settings,
+    cluster: int,
+    alone: bool,
+) -> float:
+    """Fill the cluster's tables; returns their log scale. A lone variable is solved outright."""
+    tree, workspace, softening = plan.tree, scratch.workspace, settings.softening
+    log_scale = 0.0
+    for clique in range(tree.cluster_start[cluster], tree.cluster_start[cluster + 1]):
+        variable, unary = tree.variables[clique], tree.input_start[clique]
+        for table in range(unary, tree.input_start[clique + 1]):
+            factor, values = tree.sources[table], workspace.values[span(tree, workspace, table)]
+            if factor == MESSAGE:
+                break
+            if table == unary:
+                _load_unary(graph, plan, state, scratch, settings, variable, values)
+            elif plan.crossing[factor]:
+                for entry in range(len(values)):
+                    values[entry] = 0.0
+                add_part_field(
+                    graph,
+                    plan.labels,
+                    state,
+                    scratch.split,
+                    factor,
+                    cluster,
+                    softening,
+                    settings.gibbs,
+                    values,
+                )
+            else:
+                for entry in range(len(values)):
+                    values[entry] = graph.log_values[graph.table_start[factor] + entry]
+            log_scale += (
+                softmax(values, len(values)) if alone else accept_logs(tree, workspace, table)
+            )
+    return log_scale
+
+
+@inlined
+def _load_unary(
+    graph: FactorGraph,
+    plan: Plan,
+    state: State,
+    scratch: Scratch,
+    settings: Settings,
+    variable: int,
+    values: Floats,
+) -> None:
+    first, cluster = graph.state_start[variable], plan.labels[variable]
+    field = scratch.pair_fields[first:]
+    for own in range(len(values)):
+        values[own], field[own] = graph.unary[first + own], 0.0
+    if not plan.border[variable]:
+        return
+    for link in range(graph.incident_start[variable], graph.incident_start[variable + 1]):
+        factor = graph.incident[link]
+        if not plan.crossing[factor]:
+            continue
+        if _is_pair(graph, factor):
+            add_pair_field(
+                graph, state, factor, variable, settings.softening, settings.gibbs, field
+            )
+        elif _is_lone_part(graph, plan.labels, factor, cluster):
+            add_part_field(
+                graph,
+                plan.labels,
+                state,
+                scratch.split,
+                factor,
+                cluster,
+                settings.softening,
+                settings.gibbs,
+                values,
+            )
+    for own in range(len(values)):
+        values[own] += field[own]
+
+
+@inlined
+def _publish(
+    graph: FactorGraph,
+    plan: Plan,
+    state: State,
+    scratch: Scratch,
+    settings: Settings,
+    cluster: int,
+    log_z: float,
+    stale: Flags,
+) -> None:
+    """Store the cluster's marginals, and its term: ln Z_c less the expected mean fields."""
+    tree, workspace = plan.tree, scratch.workspace
+    expected_fields = 0.0
+    for clique in range(tree.cluster_start[cluster], tree.cluster_start[cluster + 1]):
+        variable, unary = tree.variables[clique], tree.input_start[clique]
+        marginal, first = (
+            workspace.values[span(tree, workspace, unary)],
+            graph.state_start[variable],
+        )
+        change = 0.0
+        for own in range(len(marginal)):
+            change = max(change, abs(marginal[own] - state.marginals[first + own]))
+            state.marginals[first + own] = marginal[own]
+            if marginal[own] > 0.0:
+                expected_fields += marginal[own] * scratch.pair_fields[first + own]
+        if settings.gibbs:
+            continue
+        state.terms[variable] = 0.0
+        moved = change > settings.tolerance
+        if plan.border[variable] and (moved or len(state.joints)):
+            for link in range(graph.incident_start[variable], graph.incident_start[variable + 1]):
+                factor = graph.incident[link]
+                if not _is_pair(graph, factor) and _is_lone_part(
+                    graph, plan.labels, factor, cluster
+                ):
+                    expected_fields += replace_part(
+                        graph, plan.labels, state, scratch.split, factor, cluster, marginal
+                    )[0]
+                if moved:
+                    _disturb(graph, plan.labels, factor, stale)
+        for table in range(unary + 1, tree.input_start[clique + 1]):
+            factor = tree.sources[table]
+            if factor != MESSAGE and settings.wanted[factor]:
+                part = workspace.values[span(tree, workspace, table)]
+                expected, change = replace_part(
+                    graph, plan.labels, state, scratch.split, factor, cluster, part
+                )
+                expected_fields += expected if plan.crossing[factor] else 0.0
+                if change > settings.tolerance:
+                    _disturb(graph, plan.labels, factor, stale)
+    term = -math.inf
+    if settings.softening.strength == 1.0 and settings.softening.penalty == np.inf:
+        term = log_z - expected_fields * (1.0 - _ROUNDING_MARGIN)
+    state.terms[tree.variables[tree.cluster_start[cluster]]] = term
+
+
+@inlined
+def _disturb(graph: FactorGraph, labels: Ints, factor: int, stale: Flags) -> None:
+    for slot in range(graph.scope_start[factor], graph.scope_start[factor + 1]):
+        stale[labels[graph.scopes[slot]]] = True
+
+
+@inlined
+def _is_pair(graph: FactorGraph, factor: int) -> bool:
+    return graph.scope_start[factor + 1] - graph.scope_start[factor] == 2
+
+
+@inlined
+def _is_lone_part(graph: FactorGraph, labels: Ints, factor: int, cluster: int) -> bool:
+    inside = 0
+    for slot in range(graph.scope_start[factor], graph.scope_start[factor + 1]):
+        inside += labels[graph.scopes[slot]] == cluster
+    return inside == 1

@@ -1,0 +1,28 @@
+"""The errors and warnings that autogmf raises on purpose."""
+
+
+class AutogmfError(Exception):
+    """Base of every error that autogmf raises on purpose."""
+
+
+class InputError(AutogmfError, ValueError):
+    """A file, model or argument is invalid. The message names the place and the cause."""
+
+
+class NoFeasibleStateError(AutogmfError):
+    """No state of positive probability was found before the budget ran out."""
+
+
+class ImpossibleEvidenceError(NoFeasibleStateError):
+    """It is proved that no state has positive probability."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(
+            message
+            or "no state has positive probability (proved): "
+            "the evidence is impossible, or the model's zeros contradict each other"
+        )
+
+
+class AutogmfWarning(UserWarning):
+    """The input was usable but suspicious, or part of the answer deserves caution."""

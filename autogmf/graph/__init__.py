@@ -1,0 +1,1 @@
+"""The coupling graph, elimination orders and the cost of a cluster."""

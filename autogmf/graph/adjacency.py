@@ -1,0 +1,154 @@
+"""The graph that joins variables sharing a factor, and how strongly they are coupled."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from autogmf.arrays import Floats, Ints
+from autogmf.compiled import kernel, subroutine
+from autogmf.model.factor_graph import FactorGraph
+
+# A zero couples like an entry this far below the smallest other one.
+_ZERO_DEPTH = 8.0
+
+
+class Adjacency(NamedTuple):
+    """Variable v's neighbours are `neighbours[start[v]:start[v + 1]]`; each edge appears twice.
+
+    A cluster's graph is the subgraph on its variables, which includes the cliques left by the
+    parts of crossing factors.
+    """
+
+    start: Ints
+    neighbours: Ints
+    cardinalities: Ints
+
+    @property
+    def variable_count(self) -> int:
+        return len(self.cardinalities)
+
+
+def adjacency_of(graph: FactorGraph) -> Adjacency:
+    orders = np.diff(graph.scope_start)
+    start = np.zeros(graph.variable_count + 1, np.int64)
+    neighbours = np.empty((orders * (orders - 1)).sum(), np.int64)
+    _link(graph, start, neighbours, np.full(graph.variable_count, -1))
+    return Adjacency(start, neighbours[: start[-1]], graph.cardinalities)
+
+
+def coupling_strengths(graph: FactorGraph, adjacency: Adjacency) -> Floats:
+    """For each edge, what is left of its log tables once each end's own effect is removed.
+
+    This is a root mean square, so an Ising edge with coupling J has strength |J|.
+    """
+    strengths = np.zeros(len(adjacency.neighbours))
+    means = np.empty((2, graph.cardinalities.max(initial=0)))
+    _add_strengths(graph, adjacency, strengths, np.empty(graph.variable_count, np.int64), means)
+    return strengths
+
+
+def connected_components(adjacency: Adjacency, labels: Ints) -> Ints:
+    """Number the connected pieces of every cluster, in order of their first variable."""
+    pieces = np.full(adjacency.variable_count, -1)
+    _flood(adjacency, labels, pieces, np.empty_like(pieces))
+    return pieces
+
+
+@kernel
+def _link(graph: FactorGraph, start: Ints, neighbours: Ints, seen_from: Ints) -> None:
+    count = 0
+    for variable in range(len(graph.cardinalities)):
+        seen_from[variable] = variable
+        for link in range(graph.incident_start[variable], graph.incident_start[variable + 1]):
+            factor = graph.incident[link]
+            for slot in range(graph.scope_start[factor], graph.scope_start[factor + 1]):
+                other = graph.scopes[slot]
+                if seen_from[other] != variable:
+                    seen_from[other] = variable
+                    neighbours[count] = other
+                    count += 1
+        start[variable + 1] = count
+
+
+@kernel
+def _add_strengths(
+    graph: FactorGraph, adjacency: Adjacency, strengths: Floats, edge_to: Ints, means: Floats
+) -> None:
+    for variable in range(len(graph.cardinalities)):
+        for edge in range(adjacency.start[variable], adjacency.start[variable + 1]):
+            edge_to[adjacency.neighbours[edge]] = edge
+        for link in range(graph.incident_start[variable], graph.incident_start[variable + 1]):
+            factor = graph.incident[link]
+            for slot in range(graph.scope_start[factor], graph.scope_start[factor + 1]):
+                other = graph.scopes[slot]
+                if other != variable:
+                    low, high = min(variable, other), max(variable, other)
+                    strengths[edge_to[other]] += _interaction(graph, factor, low, high, means)
+
+
+@subroutine
+def _interaction(graph: FactorGraph, factor: int, first: int, second: int, means: Floats) -> float:
+    """The doubly centred log table's root mean square, over the other variables' settings."""
+    table = graph.log_values[graph.table_start[factor] : graph.table_start[factor + 1]]
+    rows, columns = graph.cardinalities[first], graph.cardinalities[second]
+    row_stride = column_stride = stride = len(table)
+    for slot in range(graph.scope_start[factor], graph.scope_start[factor + 1]):
+        stride //= graph.cardinalities[graph.scopes[slot]]
+        if graph.scopes[slot] == first:
+            row_stride = stride
+        elif graph.scopes[slot] == second:
+            column_stride = stride
+    # Past this depth a coupling is as good as a constraint, and its square could overflow.
+    floor = max(graph.lowest[factor] - _ZERO_DEPTH, -1e6)
+    settings = len(table) // (rows * columns)
+    # A sample of the settings is enough for a large table; an odd step visits every axis.
+    step = (settings // 64) | 1
+    squares, sampled = 0.0, 0
+    for setting in range(0, settings, step):
+        if row_stride < column_stride:
+            corner = _open_axis(_open_axis(setting, row_stride, rows), column_stride, columns)
+        else:
+            corner = _open_axis(_open_axis(setting, column_stride, columns), row_stride, rows)
+        for column in range(columns):
+            means[1, column] = 0.0
+        mean = 0.0
+        for row in range(rows):
+            means[0, row] = 0.0
+            for column in range(columns):
+                value = max(table[corner + row * row_stride + column * column_stride], floor)
+                means[0, row] += value / columns
+                means[1, column] += value / rows
+            mean += means[0, row] / rows
+        for row in range(rows):
+            for column in range(columns):
+                value = max(table[corner + row * row_stride + column * column_stride], floor)
+                residual = value - means[0, row] - means[1, column] + mean
+                squares += residual * residual
+        sampled += rows * columns
+    return math.sqrt(squares / sampled)
+
+
+@subroutine
+def _open_axis(index: int, stride: int, states: int) -> int:
+    """Where a table's entry lands when an axis with this stride is inserted at state zero."""
+    return index // stride * stride * states + index % stride
+
+
+@kernel
+def _flood(adjacency: Adjacency, labels: Ints, pieces: Ints, queue: Ints) -> None:
+    count = 0
+    for seed in range(len(labels)):
+        if pieces[seed] >= 0:
+            continue
+        pieces[seed], queue[0] = count, seed
+        head, tail = 0, 1
+        while head < tail:
+            variable = queue[head]
+            head += 1
+            for edge in range(adjacency.start[variable], adjacency.start[variable + 1]):
+                other = adjacency.neighbours[edge]
+                if pieces[other] < 0 and labels[other] == labels[seed]:
+                    pieces[other], queue[tail] = count, other
+                    tail += 1
+        count += 1

@@ -1,0 +1,107 @@
+"""Improving an elimination order by moving one variable at a time."""
+
+import math
+
+import numpy as np
+
+from autogmf.arrays import Ints
+from autogmf.compiled import inlined, kernel, subroutine
+from autogmf.deadline import Deadline, passed
+from autogmf.graph.adjacency import Adjacency
+from autogmf.graph.forest import (
+    ABSENT,
+    LENGTH,
+    PARENT,
+    SEPARATOR,
+    WORK,
+    Forest,
+    commit,
+    disturb,
+    plant_forest,
+    rollback,
+    settle,
+    staged_entries,
+)
+from autogmf.random_stream import Stream, below, new_stream, uniform
+
+
+def anneal_order(
+    adjacency: Adjacency,
+    labels: Ints,
+    order: Ints,
+    limit: float,
+    work: int,
+    rng: np.random.Generator,
+    deadline: Deadline,
+) -> Ints:
+    """An order with, usually, fewer table entries. A unit of work takes a few nanoseconds."""
+    forest = plant_forest(adjacency, labels, order, limit)
+    _anneal(forest, work, new_stream(rng), deadline)
+    return forest.order()
+
+
+@kernel
+def _anneal(forest: Forest, work: int, stream: Stream, deadline: Deadline) -> None:
+    forest.counters[WORK] = 0
+    while forest.counters[WORK] < work and not passed(deadline):
+        variable = below(stream, len(forest.labels))
+        for _ in range(3):
+            rival = below(stream, len(forest.labels))
+            if forest.sizes[rival] > forest.sizes[variable]:
+                variable = rival
+        try_reordering(forest, variable, 0.3 * (1.0 - forest.counters[WORK] / work), stream)
+
+
+@subroutine
+def try_reordering(forest: Forest, near: int, temperature: float, stream: Stream) -> None:
+    """Move a member of `near`'s clique in the order; keep it unless the tables grow much."""
+    nodes, keys = forest.nodes, forest.heap.keys
+    forest.counters[WORK] += 8
+    if nodes[near, LENGTH] == 0:
+        return
+    variable = np.int64(nodes[near, SEPARATOR + below(stream, np.int64(nodes[near, LENGTH]))])
+    if uniform(stream) < 0.5:
+        key = keys[near] - 0.5 * uniform(stream)
+    else:
+        variable = near if uniform(stream) < 0.5 else variable
+        key = key_above(forest, variable, 1 + below(stream, 4), stream)
+    label, old_key = forest.labels[variable], keys[variable]
+    if withdraw(forest, variable) and insert(forest, variable, label, key):
+        before, after = staged_entries(forest)
+        if after <= before * (1.0 - temperature * math.log(uniform(stream))):
+            commit(forest)
+            return
+    forest.labels[variable], keys[variable] = label, old_key
+    rollback(forest)
+
+
+@inlined
+def key_above(forest: Forest, variable: int, steps: int, stream: Stream) -> float:
+    """A key just after the ancestor that is `steps` above a variable."""
+    keys = forest.heap.keys
+    for _ in range(steps):
+        if forest.nodes[variable, PARENT] >= 0:
+            variable = np.int64(forest.nodes[variable, PARENT])
+    parent = forest.nodes[variable, PARENT]
+    room = keys[parent] - keys[variable] if parent >= 0 else 1.0
+    # The floor keeps keys apart however often a gap is halved.
+    return keys[variable] + max(room, 1e-2) * uniform(stream)
+
+
+@subroutine
+def withdraw(forest: Forest, variable: int) -> bool:
+    """Stage a variable's leaving its cluster."""
+    label = forest.labels[variable]
+    if label == ABSENT:
+        return True
+    forest.labels[variable] = ABSENT
+    disturb(forest, variable, label)
+    return settle(forest)
+
+
+@subroutine
+def insert(forest: Forest, variable: int, label: int, key: float) -> bool:
+    """Stage an absent variable's joining a cluster."""
+    forest.labels[variable], forest.heap.keys[variable] = label, key
+    disturb(forest, variable, label)
+    return settle(forest)

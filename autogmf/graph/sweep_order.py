@@ -1,0 +1,50 @@
+"""Elimination orders that sweep across a cluster from one end to the other.
+
+They suit grids and long thin clusters, where greedy orders are much wider, and are perfect
+on trees.
+"""
+
+import numpy as np
+
+from autogmf.arrays import Ints
+from autogmf.compiled import kernel, subroutine
+from autogmf.graph.adjacency import Adjacency
+
+
+def sweep_order(adjacency: Adjacency, labels: Ints, seeds: Ints) -> tuple[Ints, Ints]:
+    """Order the variables of whole clusters, listed in `seeds`, by falling depth.
+
+    Depth is the distance within the cluster from the variable farthest from its first seed.
+    Returns the order and every variable's depth.
+    """
+    order = np.empty_like(seeds)
+    depths = np.full(adjacency.variable_count, -1)
+    _sweep(adjacency, labels, seeds, order, depths)
+    return order[::-1].copy(), depths
+
+
+@kernel
+def _sweep(adjacency: Adjacency, labels: Ints, seeds: Ints, order: Ints, depths: Ints) -> None:
+    done = 0
+    for seed in seeds:
+        if depths[seed] < 0:
+            queue = order[done:]
+            count = _breadth_first(adjacency, labels, seed, queue, depths)
+            for place in range(count):
+                depths[queue[place]] = -1
+            done += _breadth_first(adjacency, labels, queue[count - 1], queue, depths)
+
+
+@subroutine
+def _breadth_first(adjacency: Adjacency, labels: Ints, root: int, queue: Ints, depths: Ints) -> int:
+    queue[0], depths[root] = root, 0
+    head, tail = 0, 1
+    while head < tail:
+        variable = queue[head]
+        head += 1
+        for edge in range(adjacency.start[variable], adjacency.start[variable + 1]):
+            other = adjacency.neighbours[edge]
+            if depths[other] < 0 and labels[other] == labels[root]:
+                queue[tail], depths[other] = other, depths[variable] + 1
+                tail += 1
+    return tail

@@ -1,0 +1,9 @@
+"""The largest inputs that autogmf accepts. Readers check them before they allocate."""
+
+MAX_FILE_BYTES = 2**30
+# Beyond the allowance, a gzip file may expand to this multiple of its own size.
+MAX_GZIP_RATIO = 200
+GZIP_ALLOWANCE_BYTES = 2**26
+MAX_VARIABLES = 20_000_000
+MAX_STATES = 50_000_000
+MAX_TABLE_ENTRIES = 2**28

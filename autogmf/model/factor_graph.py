@@ -1,0 +1,74 @@
+"""The form of a model that inference works on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from autogmf.arrays import Flags, Floats, Ints, starts_of
+from autogmf.compiled import inlined, kernel
+from autogmf.model.tables import Tables
+
+
+class FactorGraph(NamedTuple):
+    """A simplified model, laid out as `Tables` is.
+
+    Every variable has at least two states and every factor at least two variables. Factors of
+    one variable are summed into `unary`, which has a log weight per state. Each log table's
+    largest entry is 0 and its smallest finite one is `lowest[f]`. Variable v is in the factors
+    `incident[incident_start[v]:incident_start[v + 1]]`.
+    """
+
+    cardinalities: Ints
+    state_start: Ints
+    unary: Floats
+    scope_start: Ints
+    scopes: Ints
+    table_start: Ints
+    log_values: Floats
+    lowest: Floats
+    has_zero: Flags
+    incident_start: Ints
+    incident: Ints
+
+    @property
+    def variable_count(self) -> int:
+        return len(self.cardinalities)
+
+    @property
+    def tables(self) -> Tables:
+        return Tables(
+            self.cardinalities,
+            self.state_start,
+            self.scope_start,
+            self.scopes,
+            self.table_start,
+            self.log_values,
+        )
+
+
+def incidence(tables: Tables) -> tuple[Ints, Ints]:
+    """The factors of each variable, as a ragged array."""
+    start = starts_of(np.bincount(tables.scopes, minlength=tables.variable_count))
+    incident = np.empty(len(tables.scopes), np.int64)
+    _fill_incidence(tables.scope_start, tables.scopes, start.copy(), incident)
+    return start, incident
+
+
+@kernel
+def _fill_incidence(scope_start: Ints, scopes: Ints, cursor: Ints, incident: Ints) -> None:
+    for factor in range(len(scope_start) - 1):
+        for slot in range(scope_start[factor], scope_start[factor + 1]):
+            incident[cursor[scopes[slot]]] = factor
+            cursor[scopes[slot]] += 1
+
+
+@inlined
+def next_entry(digits: Ints, scope: Ints, cardinalities: Ints) -> None:
+    """Step `digits` to the next entry of a table. After the last they are all zero again."""
+    axis = len(scope) - 1
+    while axis >= 0:
+        digits[axis] += 1
+        if digits[axis] < cardinalities[scope[axis]]:
+            return
+        digits[axis] = 0
+        axis -= 1

@@ -1,0 +1,107 @@
+"""The public model type."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from autogmf.arrays import Floats, Ints
+from autogmf.errors import InputError
+from autogmf.model.names import Key
+from autogmf.model.tables import Tables, checked_cardinalities, pack
+from autogmf.model.variables import Variables
+
+
+class Model:
+    """A discrete graphical model: p(x) is the product of its factors, divided by Z.
+
+    Args:
+        cardinalities: The number of states of each variable.
+        factors: Pairs of a scope (variables by position or name) and a table of non-negative
+            numbers with one axis per variable of the scope. A flat table has the last
+            variable changing fastest.
+        names: Variable names; "0", "1", ... by default.
+        state_names: For each variable, the names of its states; "0", "1", ... by default.
+        bayesian: Each factor is the conditional distribution of its scope's last variable.
+            Tables are used as written either way.
+        log: The tables hold natural logs, with -inf for a zero.
+    """
+
+    def __init__(
+        self,
+        cardinalities: ArrayLike,
+        factors: Iterable[tuple[Sequence[Key], ArrayLike]] = (),
+        *,
+        names: Iterable[str] | None = None,
+        state_names: Sequence[Iterable[str] | None] | None = None,
+        bayesian: bool = False,
+        log: bool = False,
+    ) -> None:
+        sizes = checked_cardinalities(cardinalities)
+        self._variables = Variables(sizes, names, state_names)
+        self._tables = pack(sizes, self._resolve_scopes(factors), log)
+        self._bayesian = bayesian
+
+    @property
+    def cardinalities(self) -> Ints:
+        view = self._tables.cardinalities.view()
+        view.flags.writeable = False
+        return view
+
+    @property
+    def names(self) -> Sequence[str]:
+        return self._variables.names
+
+    @property
+    def bayesian(self) -> bool:
+        return self._bayesian
+
+    def states(self, variable: Key) -> Sequence[str]:
+        """The names of one variable's states."""
+        return self._variables.states(self._variables.find(variable))
+
+    def factors(self, *, log: bool = False) -> Iterator[tuple[tuple[int, ...], Floats]]:
+        """Each factor's scope and a copy of its table."""
+        tables = self._tables
+        for factor in range(tables.factor_count):
+            table = tables.view(tables.log_values, factor)
+            yield tuple(tables.scope(factor).tolist()), table.copy() if log else np.exp(table)
+
+    def __repr__(self) -> str:
+        kind = "Bayesian network" if self._bayesian else "Markov network"
+        return (
+            f"<autogmf.Model: {kind}, {len(self._variables):,} variables, "
+            f"{self._tables.factor_count:,} factors, {len(self._tables.log_values):,} entries>"
+        )
+
+    def _resolve_scopes(
+        self, factors: Iterable[tuple[Sequence[Key], ArrayLike]]
+    ) -> Iterator[tuple[list[int], ArrayLike]]:
+        for number, factor in enumerate(factors):
+            try:
+                scope, table = factor
+                keys = [scope] if isinstance(scope, str | int | np.integer) else scope
+                yield [self._variables.find(key) for key in keys], table
+            except InputError as error:
+                raise InputError(f"factor {number}: {error}") from None
+            except (TypeError, ValueError):
+                raise InputError(f"factor {number}: expected a (scope, table) pair") from None
+
+
+# The package's own access to a model's storage, kept off the public class.
+
+
+def model_from(tables: Tables, variables: Variables | None = None, bayesian: bool = False) -> Model:
+    model = Model.__new__(Model)
+    model._tables = tables
+    model._variables = Variables(tables.cardinalities) if variables is None else variables
+    model._bayesian = bayesian
+    return model
+
+
+def tables_of(model: Model) -> Tables:
+    return model._tables
+
+
+def variables_of(model: Model) -> Variables:
+    return model._variables

@@ -1,0 +1,99 @@
+"""Names of variables and states, and finding them as people type them."""
+
+import difflib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from autogmf.errors import InputError
+
+# A string is always a name and an integer always a position: "1" is not 1.
+Key = str | int
+
+_MOST_LISTED = 8
+_MOST_COMPARED = 20_000
+
+
+class Names(Sequence[str]):
+    """Distinct names in order. Unnamed things are "0", "1", ..., made only when asked for."""
+
+    def __init__(self, count: int, names: Iterable[object] | None = None, what: str = "names"):
+        self._count = int(count)
+        self._names = None if names is None else tuple(str(name) for name in names)
+        if self._names is None:
+            return
+        if len(self._names) != count:
+            raise InputError(f"{what}: {len(self._names)} given, {count} needed")
+        if len(set(self._names)) != count:
+            raise InputError(f"{what}: {Counter(self._names).most_common(1)[0][0]!r} appears twice")
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, place: Any) -> Any:
+        if self._names is not None:
+            return self._names[place]
+        chosen = range(self._count)[place]
+        return tuple(map(str, chosen)) if isinstance(chosen, range) else str(chosen)
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, range(self._count)) if self._names is None else iter(self._names)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Names | list | tuple) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        shown = ", ".join(map(repr, self[:_MOST_LISTED]))
+        return f"({shown}{', ...' if self._count > _MOST_LISTED else ''})"
+
+    def exact(self, key: object) -> int | None:
+        """The place of a name spelt exactly, or of a position in range."""
+        if isinstance(key, Integral) and not isinstance(key, bool):
+            return int(key) if 0 <= int(key) < self._count else None
+        if not isinstance(key, str):
+            return None
+        if self._names is not None:
+            return self._places.get(key)
+        numeral = key.isascii() and key.isdigit() and len(key) < 19 and str(int(key)) == key
+        return self.exact(int(key)) if numeral else None
+
+    def match(self, key: object) -> int | None:
+        """Like `exact`, but case and surrounding spaces don't matter where that is unambiguous."""
+        if isinstance(key, bool | np.bool_):
+            named = self.match(str(key))
+            return self.exact(str(int(key))) if named is None else named
+        place = self.exact(key)
+        if place is not None or not isinstance(key, str):
+            return place
+        place = self.exact(key.strip())
+        return self._folded.get(key.strip().casefold()) if place is None else place
+
+    def find(self, key: object, what: str) -> int:
+        """Like `match`, with an error that suggests the nearest name."""
+        place = self.match(key)
+        if place is None:
+            raise InputError(f"unknown {what.format(repr(key))}; {self._hint(key)}")
+        return place
+
+    def _hint(self, key: object) -> str:
+        if self._names is None or not isinstance(key, str):
+            return f"the range is 0 to {self._count - 1}"
+        folded = {name.casefold(): name for name in self._names[:_MOST_COMPARED]}
+        close = difflib.get_close_matches(key.strip().casefold()[:200], folded, 1, 0.5)
+        return f"did you mean {folded[close[0]]!r}?" if close else f"expected one of {self!r}"
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self)}
+
+    @cached_property
+    def _folded(self) -> dict[str, int | None]:
+        folded: dict[str, int | None] = {}
+        for place, name in enumerate(self._names or ()):
+            key = name.strip().casefold()
+            folded[key] = None if key in folded else place
+        return folded

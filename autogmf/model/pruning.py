@@ -1,0 +1,83 @@
+"""Ruling out impossible states by arc consistency."""
+
+import numpy as np
+
+from autogmf.arrays import Flags, Ints
+from autogmf.compiled import kernel, subroutine
+from autogmf.model.factor_graph import next_entry
+from autogmf.model.tables import Tables
+
+
+def prune_states(
+    tables: Tables, incident: tuple[Ints, Ints], has_zero: Flags, possible: Flags, suspects: Ints
+) -> bool:
+    """Clear in `possible` each state that some factor allows in no possible combination.
+
+    Starts from the `suspects` factors and spreads. Returns False if a factor allows nothing.
+    """
+    suspects = suspects[has_zero[suspects]]
+    if not len(suspects):
+        return True
+    stack = np.empty(tables.factor_count, np.int64)
+    stack[: len(suspects)] = suspects
+    waiting = np.zeros(tables.factor_count, bool)
+    waiting[suspects] = True
+    digits = np.zeros(np.diff(tables.scope_start).max(), np.int64)
+    supported = np.zeros_like(possible)
+    return _propagate(
+        tables, *incident, has_zero, possible, supported, stack, len(suspects), waiting, digits
+    )
+
+
+@kernel
+def _propagate(
+    tables: Tables,
+    incident_start: Ints,
+    incident: Ints,
+    has_zero: Flags,
+    possible: Flags,
+    supported: Flags,
+    stack: Ints,
+    height: int,
+    waiting: Flags,
+    digits: Ints,
+) -> bool:
+    while height > 0:
+        height -= 1
+        factor = stack[height]
+        if not _mark_supported(tables, factor, possible, supported, digits):
+            return False
+        for slot in range(tables.scope_start[factor], tables.scope_start[factor + 1]):
+            variable = tables.scopes[slot]
+            shrunk = False
+            for state in range(tables.state_start[variable], tables.state_start[variable + 1]):
+                shrunk |= possible[state] != supported[state]
+                possible[state] = supported[state]
+                supported[state] = False
+            if shrunk:
+                for link in range(incident_start[variable], incident_start[variable + 1]):
+                    other = incident[link]
+                    if has_zero[other] and not waiting[other]:
+                        waiting[other] = True
+                        stack[height] = other
+                        height += 1
+        waiting[factor] = False
+    return True
+
+
+@subroutine
+def _mark_supported(
+    tables: Tables, factor: int, possible: Flags, supported: Flags, digits: Ints
+) -> bool:
+    scope = tables.scopes[tables.scope_start[factor] : tables.scope_start[factor + 1]]
+    any_allowed = False
+    for entry in range(tables.table_start[factor], tables.table_start[factor + 1]):
+        allowed = tables.log_values[entry] > -np.inf
+        for axis in range(len(scope)):
+            allowed = allowed and possible[tables.state_start[scope[axis]] + digits[axis]]
+        if allowed:
+            any_allowed = True
+            for axis in range(len(scope)):
+                supported[tables.state_start[scope[axis]] + digits[axis]] = True
+        next_entry(digits, scope, tables.cardinalities)
+    return any_allowed

@@ -1,0 +1,166 @@
+"""From a model with evidence to the smallest factor graph with the same distribution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from autogmf.arrays import Flags, Floats, Ints, ranges, reduce_rows, starts_of
+from autogmf.compiled import kernel, subroutine
+from autogmf.errors import ImpossibleEvidenceError
+from autogmf.model.factor_graph import FactorGraph, incidence, next_entry
+from autogmf.model.pruning import prune_states
+from autogmf.model.tables import Tables, assemble
+
+
+@dataclass(frozen=True)
+class Simplified:
+    """A factor graph, and where its variables, states and factors are in the original model.
+
+    The model's ln Z is the graph's plus `log_offset`. A variable left with one possible
+    state is not in the graph.
+    """
+
+    graph: FactorGraph
+    log_offset: float
+    variables: Ints
+    states: Ints
+    factors: Ints
+    possible: Flags
+
+    def expand(self, marginals: Floats) -> Floats:
+        """The graph's marginals as marginals of every state of the model."""
+        expanded = self.possible.astype(float)
+        expanded[self.states] = marginals
+        return expanded
+
+
+def simplify(tables: Tables, log_weights: Floats, keep_scopes: bool = False) -> Simplified:
+    """Apply evidence, and drop impossible states and the variables that leaves certain.
+
+    A variable that no longer affects a factor leaves its scope, unless `keep_scopes`.
+    """
+    possible = log_weights > -np.inf
+    if tables.log_values.min(initial=0.0) == -np.inf:
+        has_zero = reduce_rows(np.minimum, tables.log_values, tables.table_start) == -np.inf
+        suspects = np.arange(tables.factor_count)
+        if not prune_states(tables, incidence(tables), has_zero, possible, suspects):
+            raise ImpossibleEvidenceError
+    counts = reduce_rows(np.add, possible.astype(np.int64), tables.state_start)
+    variables = np.flatnonzero(counts > 1)
+    is_free = possible & np.repeat(counts > 1, tables.cardinalities)
+    states = np.flatnonzero(is_free)
+
+    cardinalities = counts[variables]
+    reduced = Tables(
+        cardinalities,
+        starts_of(cardinalities),
+        np.zeros_like(tables.scope_start),
+        np.empty_like(tables.scopes),
+        np.zeros_like(tables.table_start),
+        np.empty_like(tables.log_values),
+    )
+    renumbered = np.where(counts > 1, np.cumsum(counts > 1) - 1, -1)
+    unary = log_weights[states]
+    factors = np.empty(tables.factor_count, np.int64)
+    peaks = np.empty(tables.factor_count)
+    digits = np.zeros(np.diff(tables.scope_start).max(initial=0), np.int64)
+    kept = _reduce_factors(
+        tables, possible, renumbered, keep_scopes, reduced, unary, factors, peaks, digits
+    )
+    reduced = reduced._replace(
+        scope_start=reduced.scope_start[: kept + 1],
+        scopes=reduced.scopes[: reduced.scope_start[kept]],
+        table_start=reduced.table_start[: kept + 1],
+        log_values=reduced.log_values[: reduced.table_start[kept]],
+    )
+    offset = float(peaks.sum() + log_weights[possible & ~is_free].sum())
+    return Simplified(
+        _graph_of(reduced, unary), offset, variables, states, factors[:kept], possible
+    )
+
+
+def subgraph(graph: FactorGraph, chosen: Flags) -> tuple[FactorGraph, Ints]:
+    """The graph on whole connected components, and the factors it keeps."""
+    factors = np.flatnonzero(chosen[graph.scopes[graph.scope_start[:-1]]])
+    if chosen.all():
+        return graph, factors
+    orders = np.diff(graph.scope_start)[factors]
+    scopes = (np.cumsum(chosen) - 1)[graph.scopes[ranges(graph.scope_start[factors], orders)]]
+    entries = ranges(graph.table_start[factors], np.diff(graph.table_start)[factors])
+    tables = assemble(graph.cardinalities[chosen], orders, scopes, graph.log_values[entries])
+    return _graph_of(tables, graph.unary[np.repeat(chosen, graph.cardinalities)]), factors
+
+
+def _graph_of(tables: Tables, unary: Floats) -> FactorGraph:
+    lowest = reduce_rows(np.minimum, tables.log_values, tables.table_start)
+    has_zero = lowest == -np.inf
+    if has_zero.any():
+        finite = np.where(tables.log_values > -np.inf, tables.log_values, 0.0)
+        lowest = reduce_rows(np.minimum, finite, tables.table_start)
+    return FactorGraph(*tables[:2], unary, *tables[2:], lowest, has_zero, *incidence(tables))
+
+
+@kernel
+def _reduce_factors(
+    tables: Tables,
+    possible: Flags,
+    renumbered: Ints,
+    keep_scopes: bool,
+    reduced: Tables,
+    unary: Floats,
+    factors: Ints,
+    peaks: Floats,
+    digits: Ints,
+) -> int:
+    """Copy each factor's possible entries, less their peak, into `reduced` or `unary`."""
+    kept = 0
+    for factor in range(len(tables.scope_start) - 1):
+        scope = tables.scopes[tables.scope_start[factor] : tables.scope_start[factor + 1]]
+        values = reduced.log_values[reduced.table_start[kept] :]
+        size, peak = 0, -np.inf
+        for entry in range(tables.table_start[factor], tables.table_start[factor + 1]):
+            allowed = True
+            for axis in range(len(scope)):
+                allowed &= possible[tables.state_start[scope[axis]] + digits[axis]]
+            if allowed:
+                values[size] = tables.log_values[entry]
+                peak = max(peak, values[size])
+                size += 1
+            next_entry(digits, scope, tables.cardinalities)
+        peaks[factor] = peak
+        for entry in range(size):
+            values[entry] -= peak
+
+        new_scope = reduced.scopes[reduced.scope_start[kept] :]
+        order, stride = 0, size
+        for axis in range(len(scope)):
+            variable = renumbered[scope[axis]]
+            if variable >= 0:
+                states = reduced.cardinalities[variable]
+                stride //= states
+                if not keep_scopes and _drop_idle_axis(values, size, states, stride):
+                    size //= states
+                else:
+                    new_scope[order] = variable
+                    order += 1
+        if order == 1:
+            for state in range(size):
+                unary[reduced.state_start[new_scope[0]] + state] += values[state]
+        elif order > 1:
+            factors[kept] = factor
+            reduced.scope_start[kept + 1] = reduced.scope_start[kept] + order
+            reduced.table_start[kept + 1] = reduced.table_start[kept] + size
+            kept += 1
+    return kept
+
+
+@subroutine
+def _drop_idle_axis(values: Floats, size: int, states: int, stride: int) -> bool:
+    """If the table is constant along this axis, keep one slice of it."""
+    span = states * stride
+    for entry in range(size):
+        if entry % span >= stride and values[entry] != values[entry - stride]:
+            return False
+    for entry in range(size // states):
+        values[entry] = values[entry // stride * span + entry % stride]
+    return True

@@ -1,0 +1,137 @@
+"""A model's factors as flat arrays."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from autogmf.arrays import Floats, Ints, reduce_rows, rows_of, starts_of
+from autogmf.errors import InputError
+from autogmf.limits import MAX_STATES, MAX_TABLE_ENTRIES, MAX_VARIABLES
+
+
+class Tables(NamedTuple):
+    """Factor f covers `scopes[scope_start[f]:scope_start[f + 1]]`.
+
+    Its log table is `log_values[table_start[f]:table_start[f + 1]]`, with the last variable
+    changing fastest. A zero is stored as -inf. Variable v's states are numbered from
+    `state_start[v]` in every array that has one value per state.
+    """
+
+    cardinalities: Ints
+    state_start: Ints
+    scope_start: Ints
+    scopes: Ints
+    table_start: Ints
+    log_values: Floats
+
+    @property
+    def variable_count(self) -> int:
+        return len(self.cardinalities)
+
+    @property
+    def factor_count(self) -> int:
+        return len(self.scope_start) - 1
+
+    def scope(self, factor: int) -> Ints:
+        return self.scopes[self.scope_start[factor] : self.scope_start[factor + 1]]
+
+    def view(self, values: Floats, factor: int) -> Floats:
+        """One factor's share of an array laid out like `log_values`, with an axis per variable."""
+        flat = values[self.table_start[factor] : self.table_start[factor + 1]]
+        return flat.reshape(self.cardinalities[self.scope(factor)])
+
+
+def assemble(cardinalities: Ints, orders: Ints, scopes: Ints, log_values: Floats) -> Tables:
+    """Tables from valid parts; `orders` is the number of variables in each factor."""
+    scope_start = starts_of(orders)
+    sizes = table_sizes(cardinalities, scope_start, scopes).astype(np.int64)
+    return Tables(
+        cardinalities, starts_of(cardinalities), scope_start, scopes, starts_of(sizes), log_values
+    )
+
+
+def table_sizes(cardinalities: Ints, scope_start: Ints, scopes: Ints) -> Floats:
+    """Entries per factor, as floats so that an absurd scope cannot wrap around."""
+    with np.errstate(over="ignore"):
+        return reduce_rows(np.multiply, cardinalities.astype(float)[scopes], scope_start, empty=1)
+
+
+def checked_cardinalities(cardinalities: ArrayLike) -> Ints:
+    try:
+        values = np.array(cardinalities, float, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("cardinalities must be a list of whole numbers") from None
+    if values.ndim != 1:
+        raise InputError("cardinalities must be a flat list of whole numbers")
+    if len(values) > MAX_VARIABLES:
+        raise InputError(f"{len(values):,} variables exceed the limit of {MAX_VARIABLES:,}")
+    if len(bad := np.flatnonzero(~(values >= 1) | (values != np.floor(values)))):
+        raise InputError(
+            f"variable {bad[0]} has cardinality {values[bad[0]]:g}, not a whole number from 1 up"
+        )
+    if values.sum() > MAX_STATES:
+        raise InputError(f"{values.sum():,.0f} states exceed the limit of {MAX_STATES:,}")
+    return values.astype(np.int64)
+
+
+def scope_fault(cardinalities: Ints, scope_start: Ints, scopes: Ints) -> tuple[int, str] | None:
+    """The first factor with an invalid scope, and what is wrong with it."""
+    count, factors = len(cardinalities), rows_of(scope_start)
+    if len(bad := np.flatnonzero((scopes < 0) | (scopes >= count))):
+        variable = scopes[bad[0]]
+        return factors[bad[0]], f"variable {variable} is out of range: the model has {count}"
+    # Nearly sorted already, so the stable sort runs in linear time.
+    pairs = np.sort(factors * count + scopes, kind="stable")
+    if len(repeats := pairs[1:][pairs[1:] == pairs[:-1]]):
+        return repeats[0] // count, f"variable {repeats[0] % count} appears twice in the scope"
+    totals = np.cumsum(table_sizes(cardinalities, scope_start, scopes))
+    if len(over := np.flatnonzero(totals > MAX_TABLE_ENTRIES)):
+        return over[0], f"the tables exceed the limit of {MAX_TABLE_ENTRIES:,} entries in all"
+    return None
+
+
+def entry_fault(values: Floats, log: bool = False) -> tuple[int, str] | None:
+    """The first value that cannot be a table entry, and why."""
+    valid = (values < np.inf) if log else (values >= 0) & (values < np.inf)
+    if valid.all():
+        return None
+    place = int(np.argmin(valid))
+    value = values[place]
+    cause = "is NaN" if np.isnan(value) else "is infinite" if value > 0 else "is negative"
+    return place, cause + (f" ({value:g})" if value < 0 else "")
+
+
+def log_of(values: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(values)
+
+
+def pack(
+    cardinalities: Ints, factors: Iterable[tuple[Sequence[int], ArrayLike]], log: bool
+) -> Tables:
+    """Check and flatten (scope, table) pairs."""
+    scope_list, table_list = [], []
+    for number, (scope, table) in enumerate(factors):
+        try:
+            table_list.append(np.asarray(table, float))
+        except (TypeError, ValueError):
+            raise InputError(f"factor {number}: the table is not an array of numbers") from None
+        scope_list.append(scope)
+    orders = np.array([len(scope) for scope in scope_list], np.int64)
+    scopes = np.array([variable for scope in scope_list for variable in scope], np.int64)
+    if fault := scope_fault(cardinalities, starts_of(orders), scopes):
+        raise InputError(f"factor {fault[0]}: {fault[1]}")
+    values = np.concatenate([table.ravel() for table in table_list] or [np.empty(0)])
+    tables = assemble(cardinalities, orders, scopes, values)
+    sizes = cardinalities.tolist()
+    for number, (scope, table) in enumerate(zip(scope_list, table_list, strict=True)):
+        shape = tuple(sizes[variable] for variable in scope)
+        if table.shape != shape and table.shape != (np.prod(shape),):
+            raise InputError(f"factor {number}: the table has shape {table.shape}, not {shape}")
+    if fault := entry_fault(values, log):
+        factor = np.searchsorted(tables.table_start, fault[0], "right") - 1
+        entry = fault[0] - tables.table_start[factor]
+        raise InputError(f"factor {factor}: entry {entry} {fault[1]}")
+    return tables if log else tables._replace(log_values=log_of(values))

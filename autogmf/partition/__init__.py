@@ -1,0 +1,1 @@
+"""Partitions: schemes that propose them, and fitting them to the budget."""

@@ -1,0 +1,1 @@
+"""The built-in partitioners, one to a file."""

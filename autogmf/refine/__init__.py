@@ -1,0 +1,1 @@
+"""Beyond one GMF fit: conditioning, cluster sampling and the upper bound."""
