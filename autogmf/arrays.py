@@ -3,12 +3,17 @@
 A ragged array is `values` with `start`: row i is `values[start[i]:start[i + 1]]`.
 """
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+# Kernels take an array to have one axis unless it is annotated with a 2.
+IntMatrix = Annotated[Ints, 2]
+FloatMatrix = Annotated[Floats, 2]
 
 
 def starts_of(lengths: Ints) -> Ints:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from autogmf.arrays import Floats, Ints
 from autogmf.compiled import inlined, subroutine
-from autogmf.engine.tree import Tree, Workspace, span, split_separator
+from autogmf.engine.tree import Tree, Workspace, values_of, split_separator
 
 # Columns of `Workspace.moving`.
 TABLE, KIND, STATE_STRIDE, BASE, PENDING = range(5)
@@ -40,7 +40,7 @@ def open_clique(tree: Tree, workspace: Workspace, clique: int, in_logs: bool) ->
     separator = tree.scopes[first_slot : tree.scope_start[output + 1] if output >= 0 else 0]
     steady, strides, block_map = workspace.steady, workspace.strides, workspace.block_map
 
-    unary = workspace.values[span(tree, workspace, tree.input_start[clique])]
+    unary = values_of(tree, workspace, tree.input_start[clique])
     for state in range(states):
         _fill(steady[state * row :], row, unary[state])
     moving = 0
@@ -58,7 +58,7 @@ def open_clique(tree: Tree, workspace: Workspace, clique: int, in_logs: bool) ->
             _gather(
                 steady,
                 states * row,
-                workspace.values[span(tree, workspace, table)],
+                values_of(tree, workspace, table),
                 block_map,
                 in_logs,
             )
@@ -74,24 +74,33 @@ def form_block(workspace: Workspace, blocks: Blocks) -> None:
     moving, row = workspace.moving, blocks.row
     for state in range(blocks.states):
         target, steady = workspace.block[state * row :], workspace.steady[state * row :]
-        constant = 0.0 if blocks.in_logs else 1.0
+        constant, fused = 0.0 if blocks.in_logs else 1.0, -1
         for which in range(blocks.moving):
             if moving[which, KIND] == CONSTANT:
-                value = workspace.values[moving[which, BASE] + state * moving[which, STATE_STRIDE]]
+                value = _row_of(workspace, which, state)[0]
                 constant = constant + value if blocks.in_logs else constant * value
+            elif moving[which, KIND] == CONTIGUOUS and not blocks.in_logs:
+                fused = which
         if blocks.in_logs:
             for entry in range(row):
                 target[entry] = steady[entry] + constant
+        elif fused >= 0:
+            source = _row_of(workspace, fused, state)
+            for entry in range(row):
+                target[entry] = steady[entry] * constant * source[entry]
         else:
             for entry in range(row):
                 target[entry] = steady[entry] * constant
         for which in range(blocks.moving):
-            source = workspace.values[moving[which, BASE] + state * moving[which, STATE_STRIDE] :]
-            if moving[which, KIND] == CONTIGUOUS and not blocks.in_logs:
-                for entry in range(row):
-                    target[entry] *= source[entry]
-            elif moving[which, KIND] != CONSTANT:
+            if which != fused and moving[which, KIND] != CONSTANT:
+                source = _row_of(workspace, which, state)
                 _gather(target, row, source, workspace.row_maps[which], blocks.in_logs)
+
+
+@inlined
+def _row_of(workspace: Workspace, which: int, state: int) -> Floats:
+    moving = workspace.moving[which]
+    return workspace.values[moving[BASE] + state * moving[STATE_STRIDE] :]
 
 
 @inlined
@@ -135,7 +144,7 @@ def sum_onto_steady(
     _set_strides(tree, workspace.strides, table)
     _map_block(tree, workspace.strides, tree.variables[clique], row_axes, workspace.block_map)
     _clear_strides(tree, workspace.strides, table)
-    target = workspace.values[span(tree, workspace, table)]
+    target = values_of(tree, workspace, table)
     _fill(target, len(target), 0.0)
     _scatter(target, block, blocks.states * blocks.row, workspace.block_map)
 

@@ -134,7 +134,7 @@ def _make_independent(
                         product[own * size + entry] = product[entry] * chance
                 size *= graph.cardinalities[variable]
         if size > 1:
-            replace_part(graph, chosen, state, split, factor, np.int64(1), product)
+            replace_part(graph, chosen, state, split, factor, 1, product)
 
 
 @inlined

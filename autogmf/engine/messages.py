@@ -1,6 +1,6 @@
 """The junction-tree algorithm on one cluster: collect, draw, distribute.
 
-Arithmetic is linear, on tables scaled to a largest entry of one. A clique switches to logs when
+Arithmetic is linear, on tables scaled to a largest entry near one. A clique switches to logs when
 the product of its inputs' smallest positive entries could underflow, so nothing ever does.
 """
 
@@ -22,17 +22,18 @@ from autogmf.engine.blocks import (
     sum_onto_steady,
     total,
 )
-from autogmf.engine.tree import MESSAGE, Tree, Workspace, span
+from autogmf.engine.tree import MESSAGE, Tree, Workspace, values_of
 from autogmf.random_stream import Stream, uniform
 
-_SMALLEST_PRODUCT = 1e-295
+_SMALLEST_PRODUCT = 1e-280
 _WIDEST_LINEAR_RANGE = 600.0
+_DRIFT = 1e4
 
 
 @subroutine
 def accept_logs(tree: Tree, workspace: Workspace, table: int) -> float:
     """Scale a table that was written in logs, and return the log of the scale."""
-    values = workspace.values[span(tree, workspace, table)]
+    values = values_of(tree, workspace, table)
     peak, lowest = -np.inf, np.inf
     for entry in range(len(values)):
         peak = max(peak, values[entry])
@@ -58,7 +59,7 @@ def collect(tree: Tree, workspace: Workspace, cluster: int, deadline: Deadline) 
         output, weight = tree.outputs[clique], tree.weights[clique]
         blocks = open_clique(tree, workspace, clique, _choose_logs(tree, workspace, clique))
         message = (
-            workspace.values[span(tree, workspace, output)] if output >= 0 else workspace.sums[:1]
+            values_of(tree, workspace, output) if output >= 0 else workspace.sums[:1]
         )
         block = workspace.block if blocks.number > 1 else workspace.steady
         for which in range(blocks.number):
@@ -136,7 +137,7 @@ def distribute(
             _reserve_pending(tree, workspace, blocks, wanted)
         workspace.steady_total[0] = 1.0 if output < 0 else 0.0
         separator = (
-            workspace.values[span(tree, workspace, output)]
+            values_of(tree, workspace, output)
             if output >= 0
             else workspace.steady_total
         )
@@ -159,7 +160,7 @@ def distribute(
         if weight != 1.0:
             entropies[clique] = entropy
 
-        unary = workspace.values[span(tree, workspace, first)]
+        unary = values_of(tree, workspace, first)
         for state in range(blocks.states):
             unary[state] = total(marginal[state * blocks.row :], blocks.row)
         which, taken = 0, 0
@@ -167,7 +168,7 @@ def distribute(
             if which < blocks.moving and abs(workspace.moving[which, TABLE]) == table:
                 if workspace.moving[which, TABLE] > 0:
                     target, pending = (
-                        workspace.values[span(tree, workspace, table)],
+                        values_of(tree, workspace, table),
                         workspace.pending[taken:],
                     )
                     for entry in range(len(target)):
@@ -222,7 +223,7 @@ def _choose_logs(tree: Tree, workspace: Workspace, clique: int) -> bool:
     for table in range(first, last):
         if workspace.floors[table - workspace.origin[0]] > 0.0:
             workspace.floors[table - workspace.origin[0]] = 0.0
-            values = workspace.values[span(tree, workspace, table)]
+            values = values_of(tree, workspace, table)
             for entry in range(len(values)):
                 values[entry] = math.log(values[entry]) if values[entry] > 0.0 else -np.inf
     return True
@@ -235,14 +236,19 @@ def _is_in_logs(tree: Tree, workspace: Workspace, clique: int) -> bool:
 
 @inlined
 def _accept_linear(workspace: Workspace, table: int, values: Floats) -> float:
-    peak, floor = 0.0, np.inf
+    """Note a new message's range, rescaling it if that has drifted. Returns the log scale."""
+    # Non-negative floats order as their bits do, and integer reductions vectorize.
+    # Taking one from the bits of a zero makes them the largest.
+    highest, lowest = np.uint64(0), ~np.uint64(0)
     for entry in range(len(values)):
-        value = values[entry]
-        peak = value if value > peak else peak
-        positive = value if value > 0.0 else np.inf
-        floor = positive if positive < floor else floor
+        bits = np.float64(values[entry]).view(np.uint64)
+        highest, lowest = max(highest, bits), min(lowest, bits - np.uint64(1))
+    peak, floor = np.uint64(highest).view(np.float64), np.uint64(lowest).view(np.float64)
     if peak == 0.0:
         return -np.inf
+    if 1.0 / _DRIFT < peak < _DRIFT:
+        workspace.floors[table - workspace.origin[0]] = min(floor, 1.0 / peak)
+        return 0.0
     scale = 1.0 / peak
     for entry in range(len(values)):
         values[entry] *= scale

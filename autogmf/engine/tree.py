@@ -1,11 +1,11 @@
 """The layout of junction trees: which tables meet in each clique, and where they are stored."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from autogmf.arrays import Floats, Ints, starts_of
+from autogmf.arrays import Floats, IntMatrix, Ints, starts_of
 from autogmf.compiled import inlined, kernel
 
 # Values of `Tree.sources` for tables that do not come from a factor.
@@ -49,8 +49,8 @@ class Parts(NamedTuple):
 class Workspace(NamedTuple):
     """Room for one cluster at a time, reused by all.
 
-    `values` holds the cluster's tables, from table `origin[0]` on. A table is linear with
-    largest entry 1 and smallest positive entry `floors[t]`, or is in logs and has floor 0.
+    `values` holds the cluster's tables, from table `origin[0]` on. A table is linear, with
+    its positive entries between `floors[t]` and the inverse of that, or is in logs and has floor 0.
     The rest serves one clique at a time.
     """
 
@@ -63,9 +63,9 @@ class Workspace(NamedTuple):
     steady_total: Floats
     sums: Floats
     block_map: NDArray[np.uint32]
-    row_maps: NDArray[np.uint32]
-    moving: Ints
-    carries: Ints
+    row_maps: Annotated[NDArray[np.uint32], 2]
+    moving: IntMatrix
+    carries: IntMatrix
     digits: Ints
     strides: Ints
 
@@ -97,6 +97,7 @@ def lay_out(
         np.zeros(tables + 1, np.int64),
     )
     _number_tables(tree, parents, separator_start, separators, parts, input_start[1:] - children)
+    _align_rows(tree, np.full(len(cardinalities), -1))
     return tree
 
 
@@ -144,10 +145,10 @@ def enter_cluster(tree: Tree, workspace: Workspace, cluster: int) -> None:
 
 
 @inlined
-def span(tree: Tree, workspace: Workspace, table: int) -> slice:
-    """Where a table of the current cluster lies in `workspace.values`."""
+def values_of(tree: Tree, workspace: Workspace, table: int) -> Floats:
+    """A table of the current cluster."""
     origin = workspace.origin[1]
-    return slice(tree.offsets[table] - origin, tree.offsets[table + 1] - origin)
+    return workspace.values[tree.offsets[table] - origin : tree.offsets[table + 1] - origin]
 
 
 @inlined
@@ -160,12 +161,17 @@ def split_separator(tree: Tree, clique: int) -> tuple[int, int, int]:
     output = tree.outputs[clique]
     if output < 0:
         return 0, 1, 1
-    size = tree.offsets[output + 1] - tree.offsets[output]
+    size = _size(tree, output)
     slot, row = tree.scope_start[output + 1], 1
-    while row < size and row < 256 and (row < 32 or row * row < 2 * size):
+    while not _is_long_enough(row, size):
         slot -= 1
         row *= tree.cardinalities[tree.scopes[slot]]
     return slot - tree.scope_start[output], 1 if row == size else size // row, row
+
+
+@inlined
+def _is_long_enough(row: int, size: int) -> bool:
+    return row >= size or row >= 256 or (row >= 32 and row * row >= 2 * size)
 
 
 @kernel
@@ -195,6 +201,39 @@ def _number_tables(
             tree.sources[table] = source
             tree.scope_start[table + 1] = tree.scope_start[table] + len(scope)
             tree.offsets[table + 1] = tree.offsets[table] + size
+
+
+@kernel
+def _align_rows(tree: Tree, in_row_of: Ints) -> None:
+    """End each message with the axes that end its largest input, so that rows stay contiguous."""
+    for clique in range(len(tree.variables)):
+        output, largest = tree.outputs[clique], tree.input_start[clique]
+        if output < 0:
+            continue
+        for table in range(largest, tree.input_start[clique + 1]):
+            if _size(tree, table) > _size(tree, largest):
+                largest = table
+        theirs = tree.scopes[tree.scope_start[largest] : tree.scope_start[largest + 1]]
+        first, row = len(theirs), 1
+        while first > 0 and theirs[first - 1] != tree.variables[clique]:
+            if _is_long_enough(row, _size(tree, output)):
+                break
+            first -= 1
+            row *= tree.cardinalities[theirs[first]]
+            in_row_of[theirs[first]] = clique
+        if _is_long_enough(row, _size(tree, output)):
+            slot = tree.scope_start[output]
+            for member in tree.scopes[slot : tree.scope_start[output + 1]]:
+                if in_row_of[member] != clique:
+                    tree.scopes[slot] = member
+                    slot += 1
+            for axis in range(first, len(theirs)):
+                tree.scopes[slot + axis - first] = theirs[axis]
+
+
+@inlined
+def _size(tree: Tree, table: int) -> int:
+    return tree.offsets[table + 1] - tree.offsets[table]
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autogmf.arrays import Flags, Floats, Ints
+from autogmf.arrays import Flags, Floats, IntMatrix, Ints
 from autogmf.compiled import inlined, kernel
 from autogmf.deadline import Deadline, passed
 from autogmf.engine.mean_fields import (
@@ -23,7 +23,7 @@ from autogmf.engine.mean_fields import (
 from autogmf.engine.messages import accept_logs, choose, collect, distribute, draw, softmax
 from autogmf.engine.plan import Plan
 from autogmf.engine.state import State
-from autogmf.engine.tree import MESSAGE, Workspace, enter_cluster, span
+from autogmf.engine.tree import MESSAGE, Workspace, enter_cluster, values_of
 from autogmf.model.factor_graph import FactorGraph
 from autogmf.random_stream import Stream
 
@@ -47,7 +47,7 @@ class Settings(NamedTuple):
     decode: bool
     marginals: bool
     wanted: Flags
-    samples: Ints
+    samples: IntMatrix
 
 
 class Scratch(NamedTuple):
@@ -120,7 +120,7 @@ def _load(
     for clique in range(tree.cluster_start[cluster], tree.cluster_start[cluster + 1]):
         variable, unary = tree.variables[clique], tree.input_start[clique]
         for table in range(unary, tree.input_start[clique + 1]):
-            factor, values = tree.sources[table], workspace.values[span(tree, workspace, table)]
+            factor, values = tree.sources[table], values_of(tree, workspace, table)
             if factor == MESSAGE:
                 break
             if table == unary:
@@ -205,7 +205,7 @@ def _publish(
     for clique in range(tree.cluster_start[cluster], tree.cluster_start[cluster + 1]):
         variable, unary = tree.variables[clique], tree.input_start[clique]
         marginal, first = (
-            workspace.values[span(tree, workspace, unary)],
+            values_of(tree, workspace, unary),
             graph.state_start[variable],
         )
         change = 0.0
@@ -232,7 +232,7 @@ def _publish(
         for table in range(unary + 1, tree.input_start[clique + 1]):
             factor = tree.sources[table]
             if factor != MESSAGE and settings.wanted[factor]:
-                part = workspace.values[span(tree, workspace, table)]
+                part = values_of(tree, workspace, table)
                 expected, change = replace_part(
                     graph, plan.labels, state, scratch.split, factor, cluster, part
                 )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autogmf.arrays import Floats, Ints
+from autogmf.arrays import FloatMatrix, Floats, Ints
 from autogmf.compiled import kernel, subroutine
 from autogmf.model.factor_graph import FactorGraph
 
@@ -73,7 +73,7 @@ def _link(graph: FactorGraph, start: Ints, neighbours: Ints, seen_from: Ints) ->
 
 @kernel
 def _add_strengths(
-    graph: FactorGraph, adjacency: Adjacency, strengths: Floats, edge_to: Ints, means: Floats
+    graph: FactorGraph, adjacency: Adjacency, strengths: Floats, edge_to: Ints, means: FloatMatrix
 ) -> None:
     for variable in range(len(graph.cardinalities)):
         for edge in range(adjacency.start[variable], adjacency.start[variable + 1]):
@@ -88,7 +88,7 @@ def _add_strengths(
 
 
 @subroutine
-def _interaction(graph: FactorGraph, factor: int, first: int, second: int, means: Floats) -> float:
+def _interaction(graph: FactorGraph, factor: int, first: int, second: int, means: FloatMatrix) -> float:
     """The doubly centred log table's root mean square, over the other variables' settings."""
     table = graph.log_values[graph.table_start[factor] : graph.table_start[factor + 1]]
     rows, columns = graph.cardinalities[first], graph.cardinalities[second]

@@ -38,7 +38,7 @@ class Cliques(NamedTuple):
 
 
 def group_by_cluster(labels: Ints, order: Ints) -> tuple[Ints, Ints]:
-    """Gather each cluster's variables, keeping their order. Returns them and the clusters' starts."""
+    """Gather each cluster's variables, keeping their order, into a ragged array."""
     cluster_start = starts_of(np.bincount(labels[order]))
     grouped = np.empty_like(order)
     _deal(labels, order, cluster_start.copy(), grouped)

@@ -5,7 +5,7 @@ ancestor, so checking it against the limit costs microseconds, not a pass over t
 Changes are staged with `disturb` and `settle`, then kept by `commit` or undone by `rollback`.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,7 @@ _MOST_SAVED = 8192
 class Forest(NamedTuple):
     """Variables are eliminated by rising `heap.keys`, each within its cluster.
 
-    Row v of `nodes` and `sizes[v]` describe v's clique. Their last row is the clique being
+    Row v of `nodes` and `sizes[v]` describe v's clique. `draft` is the clique being
     built, and after a failed `settle` holds the one that passed the limit. The `saved_` arrays
     hold the rows that staged changes overwrote.
     """
@@ -37,13 +37,15 @@ class Forest(NamedTuple):
     adjacency: Adjacency
     labels: Ints
     limit: float
-    nodes: NDArray[np.int32]
+    nodes: Annotated[NDArray[np.int32], 2]
     sizes: Floats
+    draft: NDArray[np.int32]
+    draft_size: Floats
     heap: Heap
     stamps: Ints
     counters: Ints
     saved_variables: Ints
-    saved_nodes: NDArray[np.int32]
+    saved_nodes: Annotated[NDArray[np.int32], 2]
     saved_sizes: Floats
 
     def order(self) -> Ints:
@@ -55,14 +57,16 @@ def plant_forest(adjacency: Adjacency, labels: Ints, order: Ints, limit: float) 
     count = adjacency.variable_count
     keys = np.empty(count)
     keys[order] = np.arange(count)
-    nodes = np.zeros((count + 1, SEPARATOR + most_neighbours(limit) + 1), np.int32)
+    nodes = np.zeros((count, SEPARATOR + most_neighbours(limit) + 1), np.int32)
     nodes[:, PARENT:SAVED] = -1
     forest = Forest(
         adjacency,
         labels.copy(),
         float(limit),
         nodes,
-        np.zeros(count + 1),
+        np.zeros(count),
+        np.zeros(nodes.shape[1], np.int32),
+        np.zeros(1),
         new_heap(keys),
         np.zeros(count, np.int64),
         np.zeros(3, np.int64),
@@ -80,7 +84,7 @@ def _grow(forest: Forest, order: Ints) -> bool:
     for variable in order:
         if not _build_clique(forest, variable):
             return False
-        _store(forest, variable, forest.nodes[-1], forest.sizes[-1])
+        _store(forest, variable, forest.draft, forest.draft_size[0])
     return True
 
 
@@ -117,10 +121,10 @@ def settle(forest: Forest) -> bool:
             for column in range(SEPARATOR + nodes[variable, LENGTH]):
                 forest.saved_nodes[place, column] = nodes[variable, column]
             nodes[variable, SAVED] = 1
-        for parent in (nodes[variable, PARENT], nodes[-1, PARENT]):
+        for parent in (nodes[variable, PARENT], forest.draft[PARENT]):
             if parent >= 0 and heap.places[parent] < 0:
-                push(heap, np.int64(parent))
-        _store(forest, variable, nodes[-1], forest.sizes[-1])
+                push(heap, parent)
+        _store(forest, variable, forest.draft, forest.draft_size[0])
     return fits
 
 
@@ -152,7 +156,7 @@ def staged_entries(forest: Forest) -> tuple[float, float]:
 
 @inlined
 def _build_clique(forest: Forest, variable: int) -> bool:
-    """Gather the variable's later neighbours and its children's separators in the last row."""
+    """Gather the variable's later neighbours and its children's separators in the draft."""
     adjacency, nodes, keys = forest.adjacency, forest.nodes, forest.heap.keys
     forest.counters[STAMP] += 1
     stamp, label = forest.counters[STAMP], forest.labels[variable]
@@ -171,14 +175,14 @@ def _build_clique(forest: Forest, variable: int) -> bool:
             continue
         if forest.stamps[other] != stamp:
             forest.stamps[other] = stamp
-            nodes[-1, SEPARATOR + length] = other
+            forest.draft[SEPARATOR + length] = other
             length += 1
             size *= adjacency.cardinalities[other]
             if size > forest.limit:
                 break
             if parent < 0 or keys[other] < keys[parent]:
                 parent = other
-    nodes[-1, LENGTH], nodes[-1, PARENT], forest.sizes[-1] = length, parent, size
+    forest.draft[LENGTH], forest.draft[PARENT], forest.draft_size[0] = length, parent, size
     forest.counters[WORK] += work
     return length == 0 or size <= forest.limit
 
@@ -186,7 +190,7 @@ def _build_clique(forest: Forest, variable: int) -> bool:
 @inlined
 def _is_unchanged(forest: Forest, variable: int) -> bool:
     nodes = forest.nodes
-    same = nodes[variable, LENGTH] == nodes[-1, LENGTH]
+    same = nodes[variable, LENGTH] == forest.draft[LENGTH]
     for column in range(SEPARATOR, SEPARATOR + nodes[variable, LENGTH]):
         same = same and forest.stamps[nodes[variable, column]] == forest.counters[STAMP]
     return same
