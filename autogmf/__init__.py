@@ -1,0 +1,39 @@
+"""Marginals and guaranteed bounds on ln Z for graphical models too wide for exact inference.
+
+The names in `__all__` are public. Everything else in the package is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Each name is imported on first use, so that `autogmf --help` loads no numerical library.
+_HOMES = {
+    "AutogmfError": "errors",
+    "AutogmfWarning": "errors",
+    "ImpossibleEvidenceError": "errors",
+    "InputError": "errors",
+    "Model": "model.model",
+    "NoFeasibleStateError": "errors",
+    "PartitionTask": "partition.scheme",
+    "Result": "results.result",
+    "Scheme": "partition.scheme",
+    "infer": "inference",
+    "load_result": "io.results",
+    "read": "io.models",
+    "read_evidence": "io.evidence",
+    "register_scheme": "partition.registry",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'autogmf' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"autogmf.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -33,7 +33,11 @@ class Deadline(NamedTuple):
 
     @staticmethod
     def after(seconds: float = math.inf) -> "Deadline":
-        return Deadline(np.zeros(1), time.monotonic() + seconds)
+        return Deadline.at(time.monotonic() + seconds)
+
+    @staticmethod
+    def at(end: float) -> "Deadline":
+        return Deadline(np.array([time.monotonic()]), end)
 
     def remaining(self) -> float:
         return 0.0 if self.interrupted() else max(0.0, self.end - time.monotonic())

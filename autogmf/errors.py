@@ -1,5 +1,8 @@
 """The errors and warnings that autogmf raises on purpose."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class AutogmfError(Exception):
     """Base of every error that autogmf raises on purpose."""
@@ -26,3 +29,12 @@ class ImpossibleEvidenceError(NoFeasibleStateError):
 
 class AutogmfWarning(UserWarning):
     """The input was usable but suspicious, or part of the answer deserves caution."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file or a place in it in front of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

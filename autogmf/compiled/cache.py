@@ -3,6 +3,7 @@
 import getpass
 import hashlib
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -12,6 +13,14 @@ from pathlib import Path
 import numba
 import numpy as np
 
+PACKAGE = Path(__file__).parents[1]
+
+
+def compiled_sources() -> list[Path]:
+    """The files that compiled code comes from."""
+    imports = re.compile(rb"\nfrom (autogmf\.compiled import|numba\.)")
+    return [path for path in sorted(PACKAGE.rglob("*.py")) if imports.search(path.read_bytes())]
+
 
 @cache
 def cache_folder() -> Path | None:
@@ -20,13 +29,10 @@ def cache_folder() -> Path | None:
     Numba does not notice a change in a subroutine from another file, so the folder is named
     after the source of all of them.
     """
-    package = Path(__file__).parents[1]
-    setting = (package, sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
+    setting = (PACKAGE, sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
     digest = hashlib.sha256(repr(setting).encode())
-    for path in sorted(package.rglob("*.py")):
-        source = path.read_bytes()
-        if b"from autogmf.compiled" in source:
-            digest.update(source + str(path.stat().st_mtime).encode())
+    for path in compiled_sources():
+        digest.update(path.read_bytes() + str(path.stat().st_mtime).encode())
     for root in _cache_roots():
         folder = root / digest.hexdigest()[:16]
         try:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from autogmf.arrays import Floats, Ints
 from autogmf.compiled import inlined, subroutine
-from autogmf.engine.tree import Tree, Workspace, values_of, split_separator
+from autogmf.engine.tree import Tree, Workspace, split_separator, values_of
 
 # Columns of `Workspace.moving`.
 TABLE, KIND, STATE_STRIDE, BASE, PENDING = range(5)

@@ -1,80 +1,80 @@
 """The GMF algorithm (Xing, Jordan and Russell 2003, Section 4) on one planned partition."""
 
+import copy
 import math
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from autogmf.arrays import Flags, Floats, Ints, rows_of
+from autogmf.arrays import Flags, Ints, rows_of
 from autogmf.deadline import Deadline
+from autogmf.engine.colouring import parallel_rounds
+from autogmf.engine.fit import Fit, OutOfMemory, Stopping, ascend
 from autogmf.engine.mean_fields import TRUE_MODEL, Softening, new_split
 from autogmf.engine.plan import Plan
 from autogmf.engine.state import State, blank_state, lower_bound
-from autogmf.engine.tree import clique_sizes, new_workspace, workspace_bytes, workspace_shape
+from autogmf.engine.tree import new_workspace, workspace_bytes, workspace_shape
 from autogmf.engine.update import Scratch, Settings, update_clusters
 from autogmf.model.factor_graph import FactorGraph
 from autogmf.random_stream import new_stream
 
 _NO_SAMPLES = np.empty((0, 0), np.int64)
-# Sweeps in which clusters that found no feasible state may try again.
-_REPAIR_SWEEPS = 3
-# A fit is hopeless if this many more gains like its last would not reach the bound to beat.
-_PATIENCE = 6
-
-
-class OutOfMemory(Exception):
-    """A plan needs more memory than it may have."""
-
-
-@dataclass(frozen=True)
-class Convergence:
-    """How a GMF fit ended: at a fixed point or not, after how many sweeps, and its last gain."""
-
-    converged: bool
-    sweeps: int
-    last_gain: float
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A q and its bound, which is -inf if no feasible q was reached."""
-
-    state: State
-    bound: float
-    convergence: Convergence
-
-    @property
-    def feasible(self) -> bool:
-        return self.bound > -math.inf
 
 
 class Solver:
-    """Runs sweeps over a plan. Serves one thread at a time."""
+    """Runs sweeps over a plan, on up to `threads` threads. Serves one caller at a time."""
 
     def __init__(
-        self, graph: FactorGraph, plan: Plan, rng: np.random.Generator, memory: float = math.inf
+        self,
+        graph: FactorGraph,
+        plan: Plan,
+        rng: np.random.Generator,
+        memory: float = math.inf,
+        threads: int = 1,
     ) -> None:
         shape = workspace_shape(plan.tree)
-        if workspace_bytes(shape) > memory:
+        self.bytes = workspace_bytes(shape)
+        if self.bytes > memory:
             raise OutOfMemory
-        self.graph, self.plan, self.rng = graph, plan, rng
+        threads = int(min(threads, plan.cluster_count, memory / self.bytes))
+        self.graph, self.plan = graph, plan
         self.has_zeros = bool(graph.has_zero.any())
-        self.scratch = Scratch(
-            new_workspace(plan.tree, shape),
-            new_split(graph),
-            np.empty(len(graph.unary)),
-            new_stream(rng),
+        fields, self.entropies = np.empty(len(graph.unary)), np.zeros(len(plan.owners))
+        self._scratches = [
+            Scratch(
+                new_workspace(plan.tree, shape),
+                new_split(graph),
+                fields,
+                self.entropies,
+                new_stream(rng),
+            )
+            for _ in range(threads)
+        ]
+        schedule = np.arange(plan.cluster_count)
+        if self.has_zeros:
+            # Across a zero, whoever moves first claims the freedom; large clusters use it best.
+            schedule = np.argsort(-np.diff(plan.tree.cluster_start), kind="stable")
+        self._rounds = (
+            parallel_rounds(graph, plan, schedule, threads) if threads > 1 else [[schedule]]
         )
-        # Across a zero, whoever moves first claims the freedom; large clusters use it best.
-        sizes = np.diff(plan.tree.cluster_start)
-        self.schedule = (
-            np.argsort(-sizes, kind="stable") if self.has_zeros else np.arange(len(sizes))
-        )
+        self._nothing = np.zeros_like(plan.crossing)
+
+    def with_graph(self, graph: FactorGraph) -> "Solver":
+        """A solver for other values in the same tables. The two share their working memory."""
+        solver = copy.copy(self)
+        solver.graph = graph
+        return solver
+
+    def without(self, states: Ints) -> "Solver":
+        """A solver for the part of the state space that avoids these states."""
+        unary = self.graph.unary.copy()
+        unary[states] = -np.inf
+        return self.with_graph(self.graph._replace(unary=unary))
 
     def all_stale(self) -> Flags:
         return np.ones(self.plan.cluster_count, bool)
 
-    def stale_for(self, variables: Flags | Ints) -> Flags:
+    def stale_for(self, variables: Flags | Ints | int) -> Flags:
         stale = np.zeros(self.plan.cluster_count, bool)
         stale[self.plan.labels[variables]] = True
         return stale
@@ -86,65 +86,56 @@ class Solver:
         deadline: Deadline,
         softening: Softening = TRUE_MODEL,
         tolerance: float = 0.0,
-        samples: Ints = _NO_SAMPLES,
     ) -> None:
         """Update every stale cluster once."""
+        crossing = self.plan.crossing
         settings = Settings(
-            softening, tolerance, False, self.has_zeros, True, self.plan.crossing, samples
+            softening, tolerance, False, self.has_zeros, True, crossing, _NO_SAMPLES
         )
         self._run(state, settings, stale, deadline)
 
     def bound(self, state: State) -> float:
         return lower_bound(self.graph, self.plan.crossing, state)
 
-    def ascend(
-        self,
-        state: State,
-        stale: Flags,
-        deadline: Deadline,
-        tolerance: float = 1e-3,
-        max_sweeps: int = 100,
-        to_beat: float = -math.inf,
-    ) -> Fit:
-        """Sweep until no mean field moves by more than `tolerance`, changing `state` in place."""
-        bound, gain, sweeps = -math.inf, math.inf, 0
-        while sweeps == 0 or (sweeps < max_sweeps and stale.any() and not deadline.expired()):
-            self.sweep(state, stale, deadline, tolerance=tolerance)
-            sweeps += 1
-            previous, bound = bound, self.bound(state)
-            if bound == -math.inf:
-                if sweeps >= _REPAIR_SWEEPS:
-                    break
-                continue
-            gain = bound - previous
-            if bound + _PATIENCE * gain < to_beat:
-                break
-        converged = bound > -math.inf and not stale.any()
-        return Fit(state, bound, Convergence(converged, sweeps, gain if sweeps > 1 else 0.0))
+    def ascend(self, state: State, stale: Flags, deadline: Deadline, stopping: Stopping) -> Fit:
+        """Sweep to a fixed point, changing `state` in place."""
+
+        def sweep() -> float:
+            self.sweep(state, stale, deadline, tolerance=stopping.tolerance)
+            return self.bound(state)
+
+        return ascend(sweep, state, stale, deadline, stopping)
+
+    def draw(self, state: State, count: int, deadline: Deadline) -> Ints:
+        """Independent draws from a feasible q, after one more sweep. One row each."""
+        samples = np.zeros((count, self.graph.variable_count), np.int64)
+        crossing, stale = self.plan.crossing, self.all_stale()
+        settings = Settings(
+            TRUE_MODEL, np.inf, False, False, bool(crossing.any()), crossing, samples
+        )
+        self._run(state.copy(), settings, stale, deadline)
+        if stale.any():
+            deadline.check()
+        return samples
 
     def resample(self, state: State, deadline: Deadline, marginals: bool) -> bool:
         """One blocked Gibbs sweep of `state.assignment`. False if the deadline cut it short.
 
         With `marginals`, `state.marginals` receives each cluster's conditional marginals.
         """
-        nothing = np.zeros_like(self.plan.crossing)
+        settings = Settings(TRUE_MODEL, 0.0, True, False, marginals, self._nothing, _NO_SAMPLES)
         stale = self.all_stale()
-        self._run(
-            state,
-            Settings(TRUE_MODEL, 0.0, True, False, marginals, nothing, _NO_SAMPLES),
-            stale,
-            deadline,
-        )
+        self._run(state, settings, stale, deadline)
         return not stale.any()
 
-    def factor_marginals(self, state: State, deadline: Deadline) -> tuple[Floats, State]:
-        """q's marginal on every factor after one more sweep, and the state it leaves."""
-        graph = self.graph
-        state = state.copy()
+    def with_factor_marginals(self, state: State, deadline: Deadline) -> State:
+        """The state after one more sweep, with q's marginal on every factor in its `joints`."""
+        graph, state = self.graph, state.copy()
         if not len(state.joints):
             state = state._replace(joints=blank_state(graph, state.marginals, True).joints)
-        everything = np.ones_like(self.plan.crossing)
-        settings = Settings(TRUE_MODEL, 0.0, False, self.has_zeros, True, everything, _NO_SAMPLES)
+        settings = Settings(
+            TRUE_MODEL, np.inf, False, self.has_zeros, True, ~self._nothing, _NO_SAMPLES
+        )
         self._run(state, settings, self.all_stale(), deadline)
         factors = rows_of(graph.table_start)
         is_cut_pair = self.plan.crossing & (np.diff(graph.scope_start) == 2)
@@ -158,12 +149,19 @@ class Solver:
             state.marginals[graph.state_start[first] + row]
             * state.marginals[graph.state_start[second] + column]
         )
-        return state.joints, state
-
-    def entries_per_sweep(self) -> int:
-        return int(clique_sizes(self.plan.tree).sum())
+        return state
 
     def _run(self, state: State, settings: Settings, stale: Flags, deadline: Deadline) -> None:
-        update_clusters(
-            self.graph, self.plan, state, self.scratch, settings, self.schedule, stale, deadline
-        )
+        def update(scratch: Scratch, clusters: Ints) -> None:
+            update_clusters(
+                self.graph, self.plan, state, scratch, settings, clusters, stale, deadline
+            )
+
+        if len(self._scratches) == 1:
+            update(self._scratches[0], self._rounds[0][0])
+            return
+        with ThreadPoolExecutor(len(self._scratches) - 1) as helpers:
+            for shares in self._rounds:
+                others = helpers.map(update, self._scratches[1:], shares[1:])
+                update(self._scratches[0], shares[0])
+                list(others)

@@ -58,9 +58,7 @@ def collect(tree: Tree, workspace: Workspace, cluster: int, deadline: Deadline) 
     for clique in range(tree.cluster_start[cluster], tree.cluster_start[cluster + 1]):
         output, weight = tree.outputs[clique], tree.weights[clique]
         blocks = open_clique(tree, workspace, clique, _choose_logs(tree, workspace, clique))
-        message = (
-            values_of(tree, workspace, output) if output >= 0 else workspace.sums[:1]
-        )
+        message = values_of(tree, workspace, output) if output >= 0 else workspace.sums[:1]
         block = workspace.block if blocks.number > 1 else workspace.steady
         for which in range(blocks.number):
             if blocks.number > 1:
@@ -136,11 +134,7 @@ def distribute(
                 marginal[entry] = 0.0
             _reserve_pending(tree, workspace, blocks, wanted)
         workspace.steady_total[0] = 1.0 if output < 0 else 0.0
-        separator = (
-            values_of(tree, workspace, output)
-            if output >= 0
-            else workspace.steady_total
-        )
+        separator = values_of(tree, workspace, output) if output >= 0 else workspace.steady_total
 
         for which in range(blocks.number):
             if blocks.number > 1:

@@ -17,12 +17,14 @@ class Plan(NamedTuple):
 
     Parts of two or more variables are tables of the tree; a part of one variable joins that
     variable's unary table. A factor with more than one part is `crossing`, and a variable in
-    such a factor is on a `border`.
+    such a factor is on a `border`. A clique reads the unary table and writes the marginal of
+    its entry in `owners`: the variable it eliminates, or for a mini-bucket a copy of that.
     """
 
     labels: Ints
     crossing: Flags
     border: Flags
+    owners: Ints
     tree: Tree
 
     @property
@@ -62,7 +64,7 @@ def make_plan(
         cliques.order[cliques.separators],
         parts,
     )
-    return Plan(labels, crossing, border, tree)
+    return Plan(labels, crossing, border, tree.variables, tree)
 
 
 @kernel

@@ -1,12 +1,13 @@
 """Ways to begin a fit: at random, annealed, or warm from an earlier q."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from autogmf.arrays import Flags, Floats, Ints, normalize_rows, rows_of
+from autogmf.arrays import Flags, Floats, Ints, normalize_rows, reduce_rows
 from autogmf.deadline import Deadline
-from autogmf.engine.gmf import Fit, Solver
+from autogmf.engine.fit import Fit, Stopping
+from autogmf.engine.gmf import Solver
 from autogmf.engine.mean_fields import Softening, make_independent
 from autogmf.engine.state import State, blank_state
 from autogmf.model.factor_graph import FactorGraph
@@ -14,6 +15,17 @@ from autogmf.model.factor_graph import FactorGraph
 _FINAL_PENALTY = 200.0
 # After annealing, less mass than this at a cut zero is a leftover of the finite penalty.
 _NEGLIGIBLE = 1e-4
+_HARDENING_STEPS = 4
+
+
+class Schedule(NamedTuple):
+    """Crossing factors rise from `strength` to their own in this many sweeps."""
+
+    strength: float
+    steps: int
+
+
+COLD, TEPID, SUDDEN = Schedule(0.1, 8), Schedule(0.5, 3), Schedule(1.0, 0)
 
 
 def independent_state(graph: FactorGraph, marginals: Floats) -> State:
@@ -35,63 +47,92 @@ def point_state(graph: FactorGraph, assignment: Ints) -> State:
     return independent_state(graph, marginals)._replace(assignment=assignment.copy())
 
 
-def carry_over(solver: Solver, state: State, changed: Flags) -> None:
+def scramble(
+    graph: FactorGraph,
+    state: State,
+    members: Flags,
+    region: Flags,
+    rng: np.random.Generator,
+    share: float,
+) -> None:
+    """Forget the clusters of `members`, and mix this share of noise into the region's marginals."""
+    noise = normalize_rows(np.exp(rng.standard_normal(len(graph.unary))), graph.state_start)
+    shares = share * np.repeat(region, graph.cardinalities)
+    state.marginals[:] += shares * (noise - state.marginals)
+    make_independent(graph, state, members)
+
+
+def carry_over(solver: Solver, state: State, changed: Flags) -> Flags:
     """Adapt a q to a partition in which the `changed` variables' clusters are new.
 
     Changed variables at a cut zero are pinned to `state.assignment`, so a feasible q stays so.
+    Returns the clusters that this leaves stale.
     """
-    graph = solver.graph
+    graph, touched = solver.graph, changed
     if solver.has_zeros:
-        pinned = changed & _at_cut_zeros(solver)
+        pinned = changed & _variables_of(graph, _cut_zeros(solver))
         state.marginals[np.repeat(pinned, graph.cardinalities)] = 0.0
         state.marginals[(graph.state_start[:-1] + state.assignment)[pinned]] = 1.0
+        touched = changed | _variables_of(graph, _factors_of(graph, pinned))
     make_independent(graph, state, changed)
+    return solver.stale_for(touched)
 
 
 def fit_annealed(
     solver: Solver,
     state: State,
     deadline: Deadline,
-    strength: float = 0.1,
-    steps: int = 10,
-    to_beat: float = -math.inf,
-    max_sweeps: int = 100,
+    stopping: Stopping,
+    schedule: Schedule = COLD,
+    clusters: Flags | None = None,
 ) -> Fit:
-    """Raise the crossing factors from `strength` to their own, and cut zeros to constraints."""
-    graph, everyone = solver.graph, np.ones(solver.graph.variable_count, bool)
-    cut_zeros = graph.has_zero & solver.plan.crossing
-    hardening = steps // 2 if cut_zeros.any() else 0
-    for step in range(steps + hardening):
-        progress = min(1.0, step / steps)
-        penalty = _FINAL_PENALTY ** ((step + 1) / (steps + hardening))
-        softening = Softening(strength ** (1.0 - progress), penalty)
-        solver.sweep(state, solver.all_stale(), deadline, softening)
-    state.terms[:] = -np.inf
+    """Anneal some clusters, or all, and then ascend. Cut zeros start soft and end as constraints."""
+    graph, cut_zeros = solver.graph, _cut_zeros(solver)
+    clusters = solver.all_stale() if clusters is None else clusters
+    members = clusters[solver.plan.labels]
+    hardening = _HARDENING_STEPS if cut_zeros.any() else 0
+    steps = schedule.steps + hardening
+    for step in range(steps):
+        strength = schedule.strength ** max(0.0, 1.0 - step / max(schedule.steps, 1))
+        penalty = _FINAL_PENALTY ** ((step + 1) / steps)
+        solver.sweep(
+            state, clusters.copy(), deadline, Softening(strength, penalty), tolerance=np.inf
+        )
+    state.terms[members] = -np.inf
     if hardening:
-        _drop_leftovers(solver, state, cut_zeros)
-    fit = solver.ascend(state, solver.all_stale(), deadline, to_beat=to_beat, max_sweeps=max_sweeps)
+        _drop_leftovers(graph, state, cut_zeros, members)
+    stale = solver.stale_for(members | _variables_of(graph, _factors_of(graph, members)))
+    fit = solver.ascend(state, stale, deadline, stopping)
     if fit.feasible or not hardening:
         return fit
-    carry_over(solver, state, everyone)
     return solver.ascend(
-        state, solver.all_stale(), deadline, to_beat=to_beat, max_sweeps=max_sweeps
+        state, carry_over(solver, state, np.ones_like(members)), deadline, stopping
     )
 
 
-def _at_cut_zeros(solver: Solver) -> Flags:
-    graph = solver.graph
+def _cut_zeros(solver: Solver) -> Flags:
+    return solver.graph.has_zero & solver.plan.crossing
+
+
+def _variables_of(graph: FactorGraph, factors: Flags) -> Flags:
     touched = np.zeros(graph.variable_count, bool)
-    cut_zeros = graph.has_zero & solver.plan.crossing
-    touched[graph.scopes[np.repeat(cut_zeros, np.diff(graph.scope_start))]] = True
+    touched[graph.scopes[np.repeat(factors, np.diff(graph.scope_start))]] = True
     return touched
 
 
-def _drop_leftovers(solver: Solver, state: State, cut_zeros: Flags) -> None:
-    graph = solver.graph
-    touched = np.repeat(_at_cut_zeros(solver), graph.cardinalities)
+def _factors_of(graph: FactorGraph, variables: Flags) -> Flags:
+    return reduce_rows(np.logical_or, variables[graph.scopes], graph.scope_start)
+
+
+def _drop_leftovers(graph: FactorGraph, state: State, cut_zeros: Flags, members: Flags) -> None:
+    """Remove the traces that a finite penalty leaves. Every cluster touched must be refitted."""
+    factors = cut_zeros & _factors_of(graph, members)
+    touched = _variables_of(graph, factors)
+    state.terms[touched] = -np.inf
     uniform = 1.0 / np.repeat(graph.cardinalities, graph.cardinalities)
-    state.marginals[touched & (state.marginals < _NEGLIGIBLE * uniform)] = 0.0
+    faint = state.marginals < _NEGLIGIBLE * uniform
+    state.marginals[np.repeat(touched, graph.cardinalities) & faint] = 0.0
     if len(state.joints):
-        factors = rows_of(graph.table_start)
-        smallest = _NEGLIGIBLE / np.diff(graph.table_start)
-        state.joints[cut_zeros[factors] & (state.joints < smallest[factors])] = 0.0
+        sizes = np.diff(graph.table_start)
+        faint = state.joints < np.repeat(_NEGLIGIBLE / sizes, sizes)
+        state.joints[np.repeat(factors, sizes) & faint] = 0.0

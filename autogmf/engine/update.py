@@ -51,11 +51,12 @@ class Settings(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One thread's working memory. `pair_fields` has an entry per state."""
+    """One thread's working memory. `pair_fields` is per state, `entropies` per clique."""
 
     workspace: Workspace
     split: FactorSplit
     pair_fields: Floats
+    entropies: Floats
     stream: Stream
 
 
@@ -97,7 +98,7 @@ def update_clusters(
                 draw(tree, workspace, cluster, target, scratch.stream, greedy)
         if settings.marginals:
             if not alone:
-                distribute(tree, workspace, cluster, settings.wanted, scratch.pair_fields, deadline)
+                distribute(tree, workspace, cluster, settings.wanted, scratch.entropies, deadline)
                 if passed(deadline):
                     return
             _publish(graph, plan, state, scratch, settings, cluster, log_z, stale)
@@ -118,7 +119,7 @@ def _load(
     tree, workspace, softening = plan.tree, scratch.workspace, settings.softening
     log_scale = 0.0
     for clique in range(tree.cluster_start[cluster], tree.cluster_start[cluster + 1]):
-        variable, unary = tree.variables[clique], tree.input_start[clique]
+        variable, unary = plan.owners[clique], tree.input_start[clique]
         for table in range(unary, tree.input_start[clique + 1]):
             factor, values = tree.sources[table], values_of(tree, workspace, table)
             if factor == MESSAGE:
@@ -203,7 +204,7 @@ def _publish(
     tree, workspace = plan.tree, scratch.workspace
     expected_fields = 0.0
     for clique in range(tree.cluster_start[cluster], tree.cluster_start[cluster + 1]):
-        variable, unary = tree.variables[clique], tree.input_start[clique]
+        variable, unary = plan.owners[clique], tree.input_start[clique]
         marginal, first = (
             values_of(tree, workspace, unary),
             graph.state_start[variable],
@@ -242,7 +243,7 @@ def _publish(
     term = -math.inf
     if settings.softening.strength == 1.0 and settings.softening.penalty == np.inf:
         term = log_z - expected_fields * (1.0 - _ROUNDING_MARGIN)
-    state.terms[tree.variables[tree.cluster_start[cluster]]] = term
+    state.terms[plan.owners[tree.cluster_start[cluster]]] = term
 
 
 @inlined

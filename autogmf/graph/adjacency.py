@@ -88,7 +88,9 @@ def _add_strengths(
 
 
 @subroutine
-def _interaction(graph: FactorGraph, factor: int, first: int, second: int, means: FloatMatrix) -> float:
+def _interaction(
+    graph: FactorGraph, factor: int, first: int, second: int, means: FloatMatrix
+) -> float:
     """The doubly centred log table's root mean square, over the other variables' settings."""
     table = graph.log_values[graph.table_start[factor] : graph.table_start[factor + 1]]
     rows, columns = graph.cardinalities[first], graph.cardinalities[second]

@@ -24,6 +24,8 @@ from autogmf.graph.forest import (
 )
 from autogmf.random_stream import Stream, below, new_stream, uniform
 
+_TEMPERATURE = 0.05
+
 
 def anneal_order(
     adjacency: Adjacency,
@@ -49,7 +51,9 @@ def _anneal(forest: Forest, work: int, stream: Stream, deadline: Deadline) -> No
             rival = below(stream, len(forest.labels))
             if forest.sizes[rival] > forest.sizes[variable]:
                 variable = rival
-        try_reordering(forest, variable, 0.3 * (1.0 - forest.counters[WORK] / work), stream)
+        try_reordering(
+            forest, variable, _TEMPERATURE * (1.0 - forest.counters[WORK] / work), stream
+        )
 
 
 @subroutine

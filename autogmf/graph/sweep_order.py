@@ -23,6 +23,26 @@ def sweep_order(adjacency: Adjacency, labels: Ints, seeds: Ints) -> tuple[Ints, 
     return order[::-1].copy(), depths
 
 
+def distances_from(adjacency: Adjacency, source: int) -> Ints:
+    """Steps from a variable to every other; -1 where there is no path."""
+    return _explore(adjacency, source)[1]
+
+
+def nearest_to(adjacency: Adjacency, source: int) -> Ints:
+    """The variables that have a path to this one, nearest first."""
+    return _explore(adjacency, source)[0]
+
+
+def _explore(adjacency: Adjacency, source: int) -> tuple[Ints, Ints]:
+    together, queue, depths = np.full((3, adjacency.variable_count), -1)
+    return queue[: _reach(adjacency, together, source, queue, depths)], depths
+
+
+@kernel
+def _reach(adjacency: Adjacency, labels: Ints, source: int, queue: Ints, depths: Ints) -> int:
+    return _breadth_first(adjacency, labels, source, queue, depths)
+
+
 @kernel
 def _sweep(adjacency: Adjacency, labels: Ints, seeds: Ints, order: Ints, depths: Ints) -> None:
     done = 0

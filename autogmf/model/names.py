@@ -76,10 +76,10 @@ class Names(Sequence[str]):
         """Like `match`, with an error that suggests the nearest name."""
         place = self.match(key)
         if place is None:
-            raise InputError(f"unknown {what.format(repr(key))}; {self._hint(key)}")
+            raise InputError(f"unknown {what.format(repr(key))}; {self.hint(key)}")
         return place
 
-    def _hint(self, key: object) -> str:
+    def hint(self, key: object) -> str:
         if self._names is None or not isinstance(key, str):
             return f"the range is 0 to {self._count - 1}"
         folded = {name.casefold(): name for name in self._names[:_MOST_COMPARED]}
@@ -97,3 +97,11 @@ class Names(Sequence[str]):
             key = name.strip().casefold()
             folded[key] = None if key in folded else place
         return folded
+
+
+def reject_unknown(keys: Iterable[object], known: Iterable[str], what: str = "key") -> None:
+    """Raise for the first key that is not spelt exactly as a known one."""
+    names = Names(len(allowed := tuple(known)), allowed)
+    for key in keys:
+        if key not in allowed:
+            raise InputError(f"unknown {what} {key!r}; {names.hint(str(key))}")

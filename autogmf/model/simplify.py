@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from autogmf.arrays import Flags, Floats, Ints, ranges, reduce_rows, starts_of
+from autogmf.arrays import Flags, Floats, Ints, ranges, reduce_rows, rows_of, starts_of
 from autogmf.compiled import kernel, subroutine
 from autogmf.errors import ImpossibleEvidenceError
 from autogmf.model.factor_graph import FactorGraph, incidence, next_entry
@@ -77,6 +77,26 @@ def simplify(tables: Tables, log_weights: Floats, keep_scopes: bool = False) -> 
     return Simplified(
         _graph_of(reduced, unary), offset, variables, states, factors[:kept], possible
     )
+
+
+def expand_factor_values(
+    tables: Tables, simplified: Simplified, joints: Floats, marginals: Floats
+) -> Floats:
+    """Marginals on the model's factors, from those of a graph simplified with `keep_scopes`."""
+    factors, orders = rows_of(tables.table_start), np.diff(tables.scope_start)
+    marginals, allowed = simplified.expand(marginals), np.ones(len(factors), bool)
+    # A factor that was folded away has one undecided variable at most, so a product is right.
+    values, rest = np.ones(len(factors)), np.arange(len(factors)) - tables.table_start[factors]
+    for from_end in range(1, orders.max(initial=0) + 1):
+        entries = np.flatnonzero(orders[factors] >= from_end)
+        variables = tables.scopes[tables.scope_start[factors[entries] + 1] - from_end]
+        rest[entries], digits = np.divmod(rest[entries], tables.cardinalities[variables])
+        values[entries] *= marginals[tables.state_start[variables] + digits]
+        allowed[entries] &= simplified.possible[tables.state_start[variables] + digits]
+    kept = np.zeros(tables.factor_count, bool)
+    kept[simplified.factors] = True
+    values[allowed & kept[factors]] = joints
+    return values
 
 
 def subgraph(graph: FactorGraph, chosen: Flags) -> tuple[FactorGraph, Ints]:

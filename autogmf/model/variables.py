@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from autogmf.arrays import Ints, starts_of
+import numpy as np
+
+from autogmf.arrays import Ints, ranges, rows_of, starts_of
 from autogmf.errors import InputError
 from autogmf.model.names import Names
 
@@ -37,6 +39,26 @@ class Variables:
     def span(self, variable: int) -> slice:
         """Where this variable's states lie in an array with one value per state."""
         return slice(self.state_start[variable], self.state_start[variable + 1])
+
+    def state_labels(self) -> tuple[list[str], list[str]]:
+        """For every state in order, its variable's name and its own."""
+        owners = rows_of(self.state_start)
+        names = np.array(list(self.names), object)[owners].tolist()
+        if self._states is None:
+            numerals = np.array(list(Names(self.cardinalities.max(initial=0))), object)
+            return names, numerals[np.arange(len(owners)) - self.state_start[owners]].tolist()
+        return names, [state for states in self._states for state in states]
+
+    def subset(self, chosen: Sequence[int]) -> tuple["Variables", Ints]:
+        """Some of the variables, and where their states are stored here."""
+        cardinalities = self.cardinalities[list(chosen)]
+        names, states = (
+            [self.names[each] for each in chosen],
+            [self.states(each) for each in chosen],
+        )
+        return Variables(cardinalities, names, states), ranges(
+            self.state_start[list(chosen)], cardinalities
+        )
 
     def find(self, key: object) -> int:
         return self.names.find(key, "variable {}")

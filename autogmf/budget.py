@@ -1,0 +1,64 @@
+"""What a run may spend, and the record of what it has achieved."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from autogmf.deadline import Deadline
+
+
+@dataclass(frozen=True)
+class Budget:
+    """With `trials`, every stage does a set amount of work, so that a run repeats exactly.
+
+    `table_size` is None if it is ours to choose. `memory` is the bytes left for tables.
+    """
+
+    deadline: Deadline
+    trials: int | None
+    table_size: int | None
+    memory: float
+    jobs: int
+
+    @property
+    def timed(self) -> bool:
+        return self.trials is None
+
+    def stage(self, share: float) -> Deadline:
+        """The deadline of a stage that may take this share of the remaining time."""
+        return self.deadline.share(share) if self.timed else self.deadline
+
+
+class Milestone(NamedTuple):
+    """The bounds on ln Z at one moment of a run."""
+
+    seconds: float
+    stage: str
+    log_z_lower: float | None
+    log_z_upper: float | None
+
+
+class Monitor:
+    """Collects milestones. Stages report on their part of the model; `offset` is the rest."""
+
+    def __init__(self, started: float, listener: Callable[[Milestone], None] | None = None) -> None:
+        self.offset = 0.0
+        self.milestones: list[Milestone] = []
+        self._started, self._listener = started, listener
+        self._stage, self._lower, self._upper = "", -math.inf, math.inf
+
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    def total(self, bound: float) -> float | None:
+        return bound + self.offset if math.isfinite(bound) else None
+
+    def report(self, stage: str, lower: float = -math.inf, upper: float = math.inf) -> None:
+        news = stage, max(lower, self._lower), min(upper, self._upper)
+        if news != (self._stage, self._lower, self._upper):
+            self._stage, self._lower, self._upper = news
+            self.milestones.append(Milestone(self.elapsed(), stage, *map(self.total, news[1:])))
+            if self._listener:
+                self._listener(self.milestones[-1])

@@ -1,0 +1,71 @@
+"""The one-off compilation of every kernel, done before any clock starts."""
+
+import importlib
+import os
+import subprocess
+import sys
+import time
+from functools import cache
+from pathlib import Path
+
+import numba
+
+from autogmf.compiled.cache import PACKAGE, cache_folder, compiled_sources
+from autogmf.compiled.decorators import Kernel
+
+_SLOWEST_MODULE = "autogmf.engine.update"
+
+
+def ensure_compiled(quiet: bool = False) -> float:
+    """Compile whatever is not cached yet, and return the seconds that took."""
+    folder = cache_folder()
+    if numba.config.DISABLE_JIT or (folder and _marker(folder).exists()):
+        return 0.0
+    if _all_kernels.cache_info().currsize:
+        return 0.0
+    started = time.monotonic()
+    if not quiet:
+        kept = "it happens once" if folder else "set AUTOGMF_CACHE_DIR to keep the result"
+        print(f"autogmf: compiling its kernels, about half a minute; {kept}", file=sys.stderr)
+    helper = _start_helper() if folder and (os.cpu_count() or 1) > 1 else None
+    try:
+        for kernel in _all_kernels():
+            kernel.load()
+    except BaseException:
+        _all_kernels.cache_clear()
+        raise
+    finally:
+        if helper:
+            helper.kill()
+            helper.wait()
+    if folder:
+        _marker(folder).touch()
+    return time.monotonic() - started
+
+
+def _marker(folder: Path) -> Path:
+    return folder / "complete"
+
+
+@cache
+def _all_kernels() -> list[Kernel]:
+    paths = (path.relative_to(PACKAGE.parent).with_suffix("") for path in compiled_sources())
+    names = sorted((".".join(path.parts) for path in paths), key=_SLOWEST_MODULE.__eq__)
+    members = (member for name in names for member in vars(importlib.import_module(name)).values())
+    return [member for member in members if isinstance(member, Kernel)]
+
+
+def _start_helper() -> subprocess.Popen[bytes] | None:
+    """A second process that works through the kernels from the other end."""
+    script = (
+        f"import sys; sys.path.insert(0, {str(PACKAGE.parent)!r})\n"
+        f"from {__name__} import _all_kernels\n"
+        "for kernel in reversed(_all_kernels()): kernel.load()"
+    )
+    silent = subprocess.DEVNULL
+    try:
+        return subprocess.Popen(
+            [sys.executable, "-c", script], stdin=silent, stdout=silent, stderr=silent
+        )
+    except OSError:
+        return None

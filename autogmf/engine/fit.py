@@ -1,0 +1,72 @@
+"""Coordinate ascent on the bound, and its outcome, for any family of models."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from autogmf.arrays import Flags
+from autogmf.deadline import Deadline
+
+# Sweeps in which clusters that found no feasible state may try again.
+_REPAIR_SWEEPS = 3
+# A fit is hopeless if this many more gains like its last would not reach the bound to beat.
+_PATIENCE = 4
+
+
+class OutOfMemory(Exception):
+    """A plan needs more memory than it may have."""
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How a GMF fit ended: at a fixed point or not, after how many sweeps, and its last gain."""
+
+    converged: bool
+    sweeps: int
+    last_gain: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A q and its bound, which is -inf if no feasible q was reached."""
+
+    state: Any
+    bound: float
+    convergence: Convergence
+
+    @property
+    def feasible(self) -> bool:
+        return self.bound > -math.inf
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """When a fit ends, short of its deadline.
+
+    A cluster is stale while its mean fields have moved by more than `tolerance`. The fit also
+    ends when a sweep gains less than `least_gain`, or `to_beat` is out of reach.
+    """
+
+    tolerance: float = 1e-3
+    max_sweeps: int = 100
+    least_gain: float = -math.inf
+    to_beat: float = -math.inf
+
+
+def ascend(
+    sweep: Callable[[], float], state: Any, stale: Flags, deadline: Deadline, stopping: Stopping
+) -> Fit:
+    """The algorithm of Section 4. `sweep` updates the stale clusters and returns the bound."""
+    bound, gain, sweeps = -math.inf, math.inf, 0
+    while sweeps == 0 or (sweeps < stopping.max_sweeps and stale.any() and not deadline.expired()):
+        previous, bound = bound, sweep()
+        sweeps += 1
+        if bound > -math.inf:
+            gain = bound - previous
+            if gain < stopping.least_gain or bound + _PATIENCE * gain < stopping.to_beat:
+                break
+        elif sweeps >= _REPAIR_SWEEPS:
+            break
+    converged = bound > -math.inf and not stale.any()
+    return Fit(state, bound, Convergence(converged, sweeps, gain if gain < math.inf else 0.0))

@@ -1,0 +1,16 @@
+"""Importing the libraries that are optional."""
+
+import importlib
+from typing import Any
+
+from autogmf.errors import AutogmfError
+
+
+def require(module: str, extra: str | None = None) -> Any:
+    """The module, or an error that says how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        remedy = f"autogmf with its '{extra}' extra" if extra else f"it with: pip install {package}"
+        raise AutogmfError(f"this needs {package}; install {remedy}") from None

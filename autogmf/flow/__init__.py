@@ -1,0 +1,1 @@
+"""The steps of `infer`: options, the exact part, the approximate part, and the result."""

@@ -1,0 +1,115 @@
+"""A discrete factor graph as a problem for the search."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from autogmf.arrays import Flags, Floats, reduce_rows
+from autogmf.deadline import Deadline, OutOfTime
+from autogmf.engine.fit import Fit, Stopping
+from autogmf.engine.gmf import Solver
+from autogmf.engine.plan import make_plan
+from autogmf.engine.sat import satisfying_assignment
+from autogmf.engine.starts import (
+    COLD,
+    SUDDEN,
+    TEPID,
+    carry_over,
+    fit_annealed,
+    point_state,
+    random_state,
+    scramble,
+)
+from autogmf.graph.adjacency import Adjacency
+from autogmf.model.factor_graph import FactorGraph
+from autogmf.partition.partition import Partition
+from autogmf.partition.weighting import Doubt
+from autogmf.search.problem import Candidate, Start
+
+_FINAL = Stopping(tolerance=1e-10, max_sweeps=2000)
+# In the search, a fit ends when a sweep gains less than this per variable.
+_LEAST_GAIN = 2e-6
+
+
+@dataclass(frozen=True)
+class DiscreteProblem:
+    """`memory` and `threads` are what one fit may use."""
+
+    graph: FactorGraph
+    adjacency: Adjacency
+    strengths: Floats
+    memory: float
+    threads: int
+
+    def solver(
+        self, partition: Partition, rng: np.random.Generator, memory: float = math.inf
+    ) -> Solver:
+        labels, order = partition.labels, partition.order
+        plan = make_plan(self.graph, self.adjacency, labels, order, partition.largest_table)
+        return Solver(self.graph, plan, rng, memory, self.threads)
+
+    def first_fit(self, rng: np.random.Generator, deadline: Deadline) -> Candidate | None:
+        """Naive mean field, from a SAT solution if annealing meets a zero."""
+        graph, partition = self.graph, Partition.singletons(self.adjacency)
+        solver, state = self.solver(partition, rng), random_state(graph, rng)
+        fit = fit_annealed(solver, state, deadline, Stopping(max_sweeps=10), TEPID)
+        if not fit.feasible:
+            if solver.has_zeros:
+                try:
+                    state = point_state(
+                        graph, satisfying_assignment(graph, state.marginals, deadline)
+                    )
+                except OutOfTime:
+                    return None
+            # One sweep is the least that gives an answer, so it runs whatever the time.
+            fit = solver.ascend(state, solver.all_stale(), Deadline.after(), Stopping(max_sweeps=1))
+        return Candidate(partition, fit) if fit.feasible else None
+
+    def fit(
+        self,
+        partition: Partition,
+        start: Start,
+        rng: np.random.Generator,
+        deadline: Deadline,
+        to_beat: float,
+    ) -> Fit:
+        graph, solver = self.graph, self.solver(partition, rng, self.memory)
+        stopping = Stopping(least_gain=_LEAST_GAIN * graph.variable_count, to_beat=to_beat)
+        schedule = {"reheated": TEPID, "random": SUDDEN}.get(start.kind, COLD)
+        if start.previous is None or (
+            start.region is None and start.kind in ("annealed", "random")
+        ):
+            spread = 3.0 if start.kind == "random" else 1.0
+            return fit_annealed(
+                solver, random_state(graph, rng, spread), deadline, stopping, schedule
+            )
+        state, changed = (
+            start.previous.fit.state.copy(),
+            partition.changed_from(start.previous.partition),
+        )
+        if start.kind == "warm":
+            return solver.ascend(state, carry_over(solver, state, changed), deadline, stopping)
+        region: Flags = np.ones_like(changed) if start.region is None else start.region
+        clusters = solver.stale_for(changed | region)
+        scramble(
+            graph,
+            state,
+            clusters[partition.labels],
+            region,
+            rng,
+            0.3 if start.kind == "reheated" else 1.0,
+        )
+        return fit_annealed(solver, state, deadline, stopping, schedule, clusters)
+
+    def converge(self, candidate: Candidate, rng: np.random.Generator, deadline: Deadline) -> Fit:
+        if deadline.expired():
+            return candidate.fit
+        solver = self.solver(candidate.partition, rng)
+        return solver.ascend(candidate.fit.state.copy(), solver.all_stale(), deadline, _FINAL)
+
+    def doubt(self, fit: Fit) -> Doubt:
+        marginals, start = fit.state.marginals, self.graph.state_start
+        spread = (1.0 - reduce_rows(np.add, marginals**2, start)) / (1.0 - 1.0 / np.diff(start))
+        surprise = -np.log(reduce_rows(np.maximum, marginals, start))
+        return Doubt(np.maximum(spread, 0.0), np.maximum(surprise, 0.0))

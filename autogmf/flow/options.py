@@ -1,0 +1,88 @@
+"""The options of `infer`, checked."""
+
+import math
+import re
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from autogmf.budget import Budget
+from autogmf.deadline import Deadline
+from autogmf.errors import InputError
+from autogmf.search.strategy import Strategy, load_strategy
+
+DEFAULT_SECONDS = 10.0
+# What Python and the libraries take before any model is read.
+_BASE_BYTES = 260e6
+_UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
+
+
+@dataclass(frozen=True)
+class Options:
+    time_limit: float
+    trials: int | None
+    seed: int
+    max_table_size: int | None
+    memory: float
+    strategy: Strategy
+    refine: bool
+    jobs: int
+
+    @staticmethod
+    def checked(
+        time_limit: float | None = None,
+        trials: int | None = None,
+        seed: int | None = 0,
+        max_table_size: int | None = None,
+        memory: int | str = "2GB",
+        strategy: Any = "auto",
+        refine: bool = True,
+        jobs: int = 1,
+    ) -> "Options":
+        if time_limit is None:
+            time_limit = DEFAULT_SECONDS if trials is None else math.inf
+        elif isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not time_limit > 0:
+            raise InputError(
+                f"the time limit must be a positive number of seconds, not {time_limit!r}"
+            )
+        elif time_limit == math.inf and trials is None:
+            raise InputError("an infinite time limit needs a number of trials")
+        if refine not in (True, False):
+            raise InputError(f"refine must be true or false, not {refine!r}")
+        return Options(
+            float(time_limit),
+            None if trials is None else whole_number("trials", trials),
+            whole_number("the seed", 0 if seed is None else seed, least=0),
+            None
+            if max_table_size is None
+            else min(whole_number("the table size", max_table_size), 2**60),
+            parse_bytes(memory),
+            load_strategy(strategy),
+            bool(refine),
+            min(whole_number("jobs", jobs), 256),
+        )
+
+    def budget(self, deadline: Deadline, model_bytes: float) -> Budget:
+        """Tables get the memory that the libraries and the model leave, and never none."""
+        spare = max(0.9 * (self.memory - _BASE_BYTES - model_bytes), 0.05 * self.memory)
+        return Budget(deadline, self.trials, self.max_table_size, spare, self.jobs)
+
+
+def whole_number(what: str, value: Any, least: int = 1) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not is_whole or value < least:
+        raise InputError(f"{what} must be a whole number from {least} up, not {value!r}")
+    return int(value)
+
+
+def parse_bytes(size: object) -> float:
+    """Bytes, or a size such as "500MB" (powers of 1000) or "2GiB" (powers of 1024)."""
+    match = re.fullmatch(
+        r"\s*(\d+\.?\d*(?:e\+?\d\d?)?|\.\d+)\s*([kmgt]?)(i?)b?\s*", str(size).lower()
+    )
+    if not match:
+        raise InputError(f"memory must be a size such as 500MB or 2GB, not {size!r}")
+    count = float(match[1]) * (1024 if match[3] else 1000) ** _UNITS[match[2]]
+    if count < 1e6:
+        raise InputError(f"memory must be at least 1MB, not {size!r}; give a unit, as in 2GB")
+    return count

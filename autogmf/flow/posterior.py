@@ -1,0 +1,102 @@
+"""The distribution that a run found, kept so that a result can draw from it."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from autogmf.arrays import Floats, Ints, ranges, reduce_rows
+from autogmf.deadline import Deadline
+from autogmf.engine.gmf import Solver
+from autogmf.engine.plan import make_plan
+from autogmf.flow.piece import Piece
+from autogmf.model.simplify import Simplified, expand_factor_values
+from autogmf.model.tables import Tables
+from autogmf.partition.partition import Partition
+from autogmf.refine.gibbs import Chains
+
+
+@dataclass(frozen=True)
+class Posterior:
+    tables: Tables
+    simplified: Simplified
+    pieces: list[Piece]
+
+    def gather(self, values: list[Floats]) -> Floats:
+        """The pieces' values for their states, as one array for the simplified graph's."""
+        graph = self.simplified.graph
+        gathered = np.zeros(len(graph.unary))
+        for piece, own in zip(self.pieces, values, strict=True):
+            gathered[
+                ranges(graph.state_start[piece.part.variables], piece.part.graph.cardinalities)
+            ] = own
+        return gathered
+
+    def sample(self, count: int, rng: np.random.Generator, sweeps: int) -> Ints:
+        """Draws from the mixture, each followed by Gibbs sweeps if the marginals were sampled."""
+        simplified, starts, forever = self.simplified, self.tables.state_start, Deadline.after()
+        fixed = reduce_rows(np.add, simplified.possible * np.arange(starts[-1]), starts)
+        states = np.tile(fixed, (count, 1))
+        for piece in self.pieces:
+            sources = rng.choice(len(piece.mixture.leaves), count, p=piece.mixture.weights)
+            drawn = piece.mixture.draw(_solver(piece, piece.partition, rng), sources, forever)
+            if piece.blockings and sweeps:
+                solvers = [_solver(piece, blocking, rng) for blocking in piece.blockings]
+                chains = Chains(solvers, drawn)
+                for _ in range(sweeps):
+                    chains.advance(forever)
+            own = piece.part.variables
+            states[:, simplified.variables[own]] = simplified.states[
+                simplified.graph.state_start[own] + drawn
+            ]
+        return states - starts[:-1]
+
+    def exact_joint(self, variables: list[int], rng: np.random.Generator) -> Floats:
+        """The joint marginal when the one piece is exact: a sweep for each setting."""
+        starts, shape = self.tables.state_start, self.tables.cardinalities[variables]
+        simplified, joint = self.simplified, np.zeros(shape)
+        if not self.pieces:
+            for states in np.ndindex(*shape):
+                joint[states] = simplified.possible[starts[variables] + states].all()
+            return joint
+        piece = self.pieces[0]
+        solver, leading, last = _solver(piece, piece.partition, rng), variables[:-1], variables[-1]
+        for states in itertools.product(*map(range, shape[:-1])):
+            excluded = np.zeros(starts[-1], bool)
+            excluded[ranges(starts[leading], shape[:-1])] = True
+            excluded[kept := starts[leading] + np.array(states, np.int64)] = False
+            if simplified.possible[kept].all():
+                clamped = solver.without(np.flatnonzero(excluded[simplified.states]))
+                state, stale = piece.fit.state.copy(), solver.all_stale()
+                clamped.sweep(state, stale, Deadline.after())
+                if not stale.any():
+                    chance = np.exp(clamped.bound(state) - piece.fit.bound)
+                    joint[states] = (
+                        chance * simplified.expand(state.marginals)[starts[last] : starts[last + 1]]
+                    )
+        return joint
+
+    def factor_marginals(self, rng: np.random.Generator) -> Floats:
+        """Plain GMF's marginal on each factor, laid out like the model's tables.
+
+        The model must have been simplified with `keep_scopes`.
+        """
+        graph, marginals = self.simplified.graph, []
+        joints = np.zeros(len(graph.log_values))
+        for piece in self.pieces:
+            state = _solver(piece, piece.partition, rng).with_factor_marginals(
+                piece.fit.state, Deadline.after()
+            )
+            sizes = np.diff(piece.part.graph.table_start)
+            joints[ranges(graph.table_start[piece.part.factors], sizes)] = state.joints
+            marginals.append(state.marginals)
+        return expand_factor_values(self.tables, self.simplified, joints, self.gather(marginals))
+
+
+def _solver(piece: Piece, partition: Partition, rng: np.random.Generator) -> Solver:
+    graph, adjacency = piece.part.graph, piece.part.adjacency
+    return Solver(
+        graph,
+        make_plan(graph, adjacency, partition.labels, partition.order, partition.largest_table),
+        rng,
+    )

@@ -1,0 +1,62 @@
+"""Evidence files: UAI's numbers, or JSON by name."""
+
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from autogmf.errors import AutogmfWarning, InputError, located
+from autogmf.io.documents import parse_json
+from autogmf.io.files import PathLike, extension_of, read_utf8
+from autogmf.io.numbers import Numbers
+from autogmf.text import counted
+
+
+def read_evidence(path: PathLike) -> dict[Any, Any]:
+    """The evidence in a UAI or JSON file, as `infer` takes it."""
+    text, notes = read_utf8(path), list[str]()
+    with located(path):
+        if re.match(rb"\s*[{\[]", text) or extension_of(path) == "json":
+            evidence = parse_json(text.decode())
+            if not isinstance(evidence, Mapping):
+                raise InputError('JSON evidence is an object such as {"BP": "LOW"}')
+        else:
+            evidence = _parse_uai(Numbers.scan(text), notes.append)
+    for note in notes:
+        warnings.warn(f"{path}: {note}", AutogmfWarning, stacklevel=2)
+    return dict(evidence)
+
+
+def _parse_uai(numbers: Numbers, warn: Callable[[str], None]) -> dict[int, int]:
+    """`k v1 s1 ... vk sk`, or the same after a sample count. Line breaks tell nothing."""
+    tokens = numbers.whole(slice(None), "each count, variable and state").tolist()
+    if not tokens:
+        return {}
+    if len(tokens) == 2 * tokens[0] + 1:
+        first = 0
+    elif tokens[0] == 1 and len(tokens) > 1 and len(tokens) == 2 * tokens[1] + 2:
+        first = 1
+    elif tokens[0] > 1 and _holds_samples(tokens):
+        raise numbers.error(
+            0, f"the file holds {tokens[0]} samples; give one at a time, or use --cases"
+        )
+    elif tokens[0] == 0:
+        first = 0
+        warn(f"it declares no evidence; ignored {counted(len(tokens) - 1, 'token')} after that")
+    else:
+        cause = f"it declares {counted(tokens[0], 'observation')}, but {counted(len(tokens) - 1, 'number')} follow"
+        raise numbers.error(0, cause)
+    evidence: dict[int, int] = {}
+    for token in range(first + 1, first + 1 + 2 * tokens[first], 2):
+        if evidence.setdefault(tokens[token], tokens[token + 1]) != tokens[token + 1]:
+            raise numbers.error(
+                token, f"variable {tokens[token]} is observed in two different states"
+            )
+    return evidence
+
+
+def _holds_samples(tokens: list[int]) -> bool:
+    place, samples = 1, 0
+    while place < len(tokens):
+        place, samples = place + 2 * tokens[place] + 1, samples + 1
+    return place == len(tokens) and samples == tokens[0]

@@ -1,0 +1,19 @@
+"""Reading and writing models, in the format that a file's name or content shows."""
+
+import warnings
+
+from autogmf.compiled.ahead import ensure_compiled
+from autogmf.errors import AutogmfWarning, located
+from autogmf.io.files import PathLike, read_utf8
+from autogmf.io.uai import parse_uai
+from autogmf.model.model import Model
+
+
+def read(path: PathLike) -> Model:
+    text, notes = read_utf8(path), list[str]()
+    ensure_compiled()
+    with located(path):
+        model = parse_uai(text, notes.append)
+    for note in notes:
+        warnings.warn(f"{path}: {note}", AutogmfWarning, stacklevel=2)
+    return model

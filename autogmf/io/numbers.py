@@ -1,0 +1,166 @@
+"""A compiled reader for files that are one long run of numbers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from autogmf.arrays import Floats, Ints
+from autogmf.compiled import inlined, kernel
+from autogmf.errors import InputError
+from autogmf.io.files import line_at
+from autogmf.model.tables import entry_fault, log_of
+
+Bytes = NDArray[np.uint8]
+
+_SPACE, _HASH, _PLUS, _MINUS, _POINT, _ZERO, _NEWLINE, _LETTER_E, _LOWER_CASE = b" #+-.0\ne "
+_POWERS = 10.0 ** np.arange(281)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """The whitespace-separated tokens of a text from `origin` on, skipping # comments.
+
+    Token i is `values[i] * 10 ** decades[i]`, where the decade is zero unless the number is
+    beyond a float's range. A token that is not a number is NaN.
+    """
+
+    text: bytes
+    origin: int
+    values: Floats
+    decades: NDArray[np.int32]
+
+    @staticmethod
+    def scan(text: bytes, origin: int = 0) -> "Numbers":
+        letters = np.frombuffer(text, np.uint8)
+        count = _skip_tokens(letters, origin, len(text))[0]
+        values, decades = np.empty(count), np.zeros(count, np.int32)
+        _parse_tokens(letters, origin, _POWERS, values, decades)
+        return Numbers(text, origin, values, decades)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def error(self, token: int, cause: str) -> InputError:
+        """An error at a token's line. `{}` in the cause stands for the token."""
+        offset = _skip_tokens(np.frombuffer(self.text, np.uint8), self.origin, token)[1]
+        if token >= len(self):
+            return InputError(f"line {line_at(self.text, len(self.text.rstrip()))}: {cause}")
+        spelt = self.text[offset : offset + 30].split()[0].decode(errors="replace")
+        return InputError(f"line {line_at(self.text, offset)}: {cause.replace('{}', repr(spelt))}")
+
+    def whole(self, tokens: Ints | slice, what: str) -> Ints:
+        """Tokens that must be whole numbers from zero up."""
+        values = self.values[tokens]
+        valid = (values >= 0) & (values < 2**62) & (values == np.floor(values))
+        valid &= self.decades[tokens] == 0
+        if not valid.all():
+            token = np.arange(len(self))[tokens][np.argmin(valid)]
+            raise self.error(token, f"{what} must be a whole number from 0 up, not {{}}")
+        return values.astype(np.int64)
+
+    def count(self, token: int, what: str) -> int:
+        if token >= len(self):
+            raise self.error(token, f"the file ends before {what}")
+        return int(self.whole(slice(token, token + 1), what)[0])
+
+    def logs(self, tokens: Ints) -> Floats:
+        """The logs of tokens that must be table entries."""
+        values = self.values[tokens]
+        if fault := entry_fault(values):
+            cause = "is negative" if values[fault[0]] < 0 else "is not a finite number"
+            raise self.error(tokens[fault[0]], f"the table entry {{}} {cause}")
+        logs = log_of(values)
+        if self.decades.any():
+            logs += math.log(10) * self.decades[tokens]
+        return logs
+
+    def lists(self, first: int, count: int) -> Ints:
+        """Where each of `count` lists begins, and the last ends, when each starts with its length.
+
+        The result is shorter if a length is invalid or the tokens run out; it then ends at the
+        list that failed.
+        """
+        heads = np.empty(min(count, len(self)) + 1, np.int64)
+        return heads[: _follow_lengths(self.values.view(np.int64), self.values, first, heads) + 1]
+
+
+@inlined
+def _next_token(letters: Bytes, place: int) -> int:
+    while place < len(letters) and (letters[place] <= _SPACE or letters[place] == _HASH):
+        if letters[place] == _HASH:
+            while place < len(letters) and letters[place] != _NEWLINE:
+                place += 1
+        else:
+            place += 1
+    return place
+
+
+@inlined
+def _token_end(letters: Bytes, place: int) -> int:
+    while place < len(letters) and letters[place] > _SPACE and letters[place] != _HASH:
+        place += 1
+    return place
+
+
+@kernel
+def _skip_tokens(letters: Bytes, place: int, most: int) -> tuple[int, int]:
+    """Pass up to `most` tokens. Returns how many there were, and where the next begins."""
+    count, place = 0, _next_token(letters, place)
+    while count < most and place < len(letters):
+        count, place = count + 1, _next_token(letters, _token_end(letters, place))
+    return count, place
+
+
+@kernel
+def _parse_tokens(
+    letters: Bytes, place: int, powers: Floats, values: Floats, decades: NDArray[np.int32]
+) -> None:
+    for token in range(len(values)):
+        start = _next_token(letters, place)
+        place = _token_end(letters, start)
+        valid, value, exponent = _parse(letters[start:place])
+        if not valid:
+            values[token] = np.nan
+        elif value == 0.0 or abs(exponent) < len(powers):
+            scale = powers[min(abs(exponent), len(powers) - 1)]
+            values[token] = value * scale if exponent >= 0 else value / scale
+        else:
+            values[token], decades[token] = value, exponent
+
+
+@inlined
+def _parse(token: Bytes) -> tuple[bool, float, int]:
+    """Whether a token is a number, and if so its digits and its power of ten."""
+    place = 1 if token[0] == _PLUS or token[0] == _MINUS else 0
+    mantissa, exponent, digits, points = 0, 0, 0, 0
+    while place < len(token) and (_ZERO <= token[place] <= _ZERO + 9 or token[place] == _POINT):
+        if token[place] == _POINT:
+            points += 1
+        elif mantissa < 10**17:
+            mantissa, exponent, digits = 10 * mantissa + token[place] - _ZERO, exponent - points, 1
+        else:
+            exponent += 1 - points
+        place += 1
+    if place + 1 < len(token) and token[place] | _LOWER_CASE == _LETTER_E:
+        sign, power = -1 if token[place + 1] == _MINUS else 1, 0
+        place += 2 if place + 2 < len(token) and (sign < 0 or token[place + 1] == _PLUS) else 1
+        while place < len(token) and _ZERO <= token[place] <= _ZERO + 9 and power < 10**7:
+            power, place = 10 * power + token[place] - _ZERO, place + 1
+        exponent += sign * power
+    value = -float(mantissa) if token[0] == _MINUS else float(mantissa)
+    return digits > 0 and points <= 1 and place == len(token), value, exponent
+
+
+@kernel
+def _follow_lengths(bits: Ints, values: Floats, place: int, heads: Ints) -> int:
+    for which in range(len(heads)):
+        heads[which] = place
+        # As bits, because compiled code assumes that floats are not NaN.
+        if place >= len(values) or not 0 <= bits[place] < 0x7FF0000000000000:
+            return which
+        if values[place] != math.floor(values[place]) or values[place] >= len(values) - place:
+            return which
+        place += 1 + int(values[place])
+    return len(heads) - 1

@@ -1,0 +1,155 @@
+"""Results as JSON, CSV, and UAI's MAR and PR; and JSON read back."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+
+from autogmf.budget import Milestone
+from autogmf.engine.fit import Convergence
+from autogmf.errors import InputError, located
+from autogmf.io.documents import check_version, read_json
+from autogmf.io.files import PathLike, extension_of, write_text
+from autogmf.io.tabular import format_csv
+from autogmf.model.names import reject_unknown
+from autogmf.model.variables import Variables
+from autogmf.results.clusters import Clusters
+from autogmf.results.marginals import Marginals, contents_of
+from autogmf.results.result import Result
+from autogmf.results.summary import summary_text
+from autogmf.search.history import Trial
+
+FORMAT_VERSION = 1
+FORMATS = ("table", "json", "csv", "mar", "pr")
+
+_NUMBER, _OPTIONAL_NUMBER = (int, float), (int, float, type(None))
+_SCALARS: dict[str, Any] = {
+    "log_z_lower": _NUMBER,
+    "log_z_upper": _OPTIONAL_NUMBER,
+    "exact": bool,
+    "method": str,
+    "gmf_log_z_lower": _NUMBER,
+    "largest_table": int,
+    "seconds": _NUMBER,
+}
+
+
+def format_for(path: PathLike, default: str) -> str:
+    extension = extension_of(path)
+    return extension if extension in FORMATS else "table" if extension == "txt" else default
+
+
+def write_result(result: Result, path: PathLike, format: str | None = None) -> None:
+    write_text(path, format_result(result, format or format_for(path, "json")))
+
+
+def format_result(
+    result: Result, format: str, chosen: Sequence[int] | None = None
+) -> Iterable[str]:
+    """The text of a result, with the marginals of the `chosen` variables or of all."""
+    reject_unknown([format], FORMATS, "format")
+    if format == "table":
+        return [summary_text(result, chosen), "\n"]
+    if format == "pr":
+        return [f"PR\n{result.log_z_lower / math.log(10)!r}\n"]
+    if format == "json":
+        return _format_json(result, chosen)
+    variables, values = contents_of(_only(result.marginals, chosen))
+    if format == "csv":
+        rows = zip(*variables.state_labels(), values.tolist(), strict=True)
+        return format_csv(chain([("variable", "state", "probability")], rows))
+    words, bounds = list(map(repr, values.tolist())), pairwise(variables.state_start.tolist())
+    return [
+        f"MAR\n{len(variables)}",
+        "".join(f" {b - a} {' '.join(words[a:b])}" for a, b in bounds),
+        "\n",
+    ]
+
+
+def _only(marginals: Marginals, chosen: Sequence[int] | None) -> Marginals:
+    if chosen is None:
+        return marginals
+    variables, values = contents_of(marginals)
+    subset, states = variables.subset(chosen)
+    return Marginals(subset, values[states])
+
+
+def _format_json(result: Result, chosen: Sequence[int] | None) -> Iterator[str]:
+    errors, factors = result.standard_errors, result.factor_marginals
+    document = {
+        "format_version": FORMAT_VERSION,
+        **{key: getattr(result, key) for key in (*_SCALARS, "trials", "interrupted", "warnings")},
+        "convergence": dataclasses.asdict(result.convergence),
+        "marginals": _nested(_only(result.marginals, chosen)),
+        "standard_errors": None if errors is None else _nested(_only(errors, chosen)),
+        "factor_marginals": None if factors is None else [table.tolist() for table in factors],
+        "partition": result.partition,
+        "history": [vars(trial) for trial in result.history],
+        "timeline": [milestone._asdict() for milestone in result.timeline],
+    }
+    lines = (f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
+    yield from ("{", ",\n ".join(lines), "}\n")
+
+
+def _nested(marginals: Marginals) -> dict[str, dict[str, float]]:
+    variables, values = contents_of(marginals)
+    pairs = list(zip(variables.state_labels()[1], values.tolist(), strict=True))
+    bounds = pairwise(variables.state_start.tolist())
+    return {name: dict(pairs[a:b]) for name, (a, b) in zip(variables.names, bounds, strict=True)}
+
+
+def check_result_version(document: Mapping[str, Any]) -> None:
+    check_version(document, FORMAT_VERSION)
+
+
+def load_result(path: PathLike) -> Result:
+    """A result that was saved as JSON. It has everything but `sample` and `joint`."""
+    document = read_json(path)
+    with located(path):
+        if not isinstance(document, Mapping) or "format_version" not in document:
+            raise InputError("this is not an autogmf result: it has no format_version")
+        check_result_version(document)
+        for key, kind in (_SCALARS | {"marginals": dict, "partition": list}).items():
+            if key not in document or not isinstance(document[key], kind):
+                raise InputError(f"{key!r} is missing or of the wrong type")
+        try:
+            return _result_from(document)
+        except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"the result is damaged: {error}") from None
+
+
+def _result_from(document: Mapping[str, Any]) -> Result:
+    names = [name for cluster in document["partition"] for name in cluster]
+    sizes = [len(cluster) for cluster in document["partition"]]
+    marginals = _marginals_from(document["marginals"])
+    listed = list(marginals) if set(marginals) == set(names) else names
+    places = {name: place for place, name in enumerate(listed)}
+    members = np.array([places[name] for name in names], np.int64)
+    errors, factors = document.get("standard_errors"), document.get("factor_marginals")
+    convergence = document.get("convergence", {"converged": False, "sweeps": 0, "last_gain": 0.0})
+    return Result(
+        **{key: document[key] for key in _SCALARS},
+        trials=int(document.get("trials", 0)),
+        convergence=Convergence(**convergence),
+        history=tuple(Trial(**trial) for trial in document.get("history", ())),
+        timeline=tuple(Milestone(**milestone) for milestone in document.get("timeline", ())),
+        warnings=tuple(document.get("warnings", ())),
+        interrupted=bool(document.get("interrupted")),
+        _names=listed,
+        _clusters=Clusters(members, np.cumsum([0, *sizes])),
+        marginals=marginals,
+        standard_errors=None if errors is None else _marginals_from(errors),
+        factor_marginals=None
+        if factors is None
+        else tuple(np.array(table, float) for table in factors),
+    )
+
+
+def _marginals_from(nested: Mapping[str, Mapping[str, float]]) -> Marginals:
+    cardinalities = np.array([len(states) for states in nested.values()], np.int64)
+    values = np.array([float(value) for states in nested.values() for value in states.values()])
+    return Marginals(Variables(cardinalities, nested, list(nested.values())), values)

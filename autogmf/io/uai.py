@@ -1,0 +1,131 @@
+"""The UAI model format."""
+
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from autogmf.arrays import Ints, ranges, reduce_rows, starts_of
+from autogmf.errors import InputError
+from autogmf.io.files import line_at
+from autogmf.io.numbers import Numbers
+from autogmf.io.spelling import spell_entries
+from autogmf.limits import MAX_VARIABLES
+from autogmf.model.model import Model, model_from, tables_of
+from autogmf.model.tables import Tables, assemble, checked_cardinalities, scope_fault
+from autogmf.text import counted
+
+HEADER = re.compile(rb"(?:\s|#[^\n]*+)*+(MARKOV|BAYES)(?![^\s#])", re.IGNORECASE)
+_ROW_TOLERANCE = 1e-3
+_PYAGRUM_COMMENT = re.compile(rb"#\s*nbr (Nodes|Factors)", re.IGNORECASE)
+
+
+def parse_uai(text: bytes, warn: Callable[[str], None]) -> Model:
+    header = HEADER.match(text)
+    if not header:
+        line = line_at(text, len(text) - len(text.lstrip()))
+        raise InputError(f"line {line}: a UAI model starts with MARKOV or BAYES")
+    numbers = Numbers.scan(text, header.end())
+    cardinalities = _read_cardinalities(numbers)
+    orders, scopes, first_table = _read_scopes(numbers, cardinalities)
+    tables = assemble(cardinalities, orders, scopes, np.empty(0))
+    entries, end = _find_entries(numbers, np.diff(tables.table_start), first_table)
+    tables = tables._replace(log_values=numbers.logs(entries))
+    if end < len(numbers):
+        warn(
+            str(
+                numbers.error(
+                    end, f"ignored {counted(len(numbers) - end, 'token')} after the last table"
+                )
+            )
+        )
+    bayesian = header[1].upper() == b"BAYES"
+    if _PYAGRUM_COMMENT.search(text, 0, 4096):
+        warn(
+            "its comments show that pyAgrum wrote it, and pyAgrum orders UAI tables against the "
+            "specification, so they may be misread; save it as BIF, or pass the pyAgrum object to "
+            "autogmf.infer"
+        )
+    elif bayesian and (corrected := _with_reversed_axes(tables)):
+        tables = corrected
+        warn("its tables have their axes reversed, as pgmpy writes them; they were read that way")
+    return model_from(tables, bayesian=bayesian)
+
+
+def _read_cardinalities(numbers: Numbers) -> Ints:
+    count = numbers.count(0, "the number of variables")
+    if count > MAX_VARIABLES:
+        raise numbers.error(0, f"{count:,} variables exceed the limit of {MAX_VARIABLES:,}")
+    if count >= len(numbers):
+        raise numbers.error(len(numbers), f"the file ends within its {count:,} cardinalities")
+    cardinalities = numbers.whole(slice(1, count + 1), "a cardinality")
+    try:
+        return checked_cardinalities(cardinalities)
+    except InputError as error:
+        culprit = cardinalities.argmin() if cardinalities.min() == 0 else cardinalities.argmax()
+        raise numbers.error(1 + int(culprit), str(error)) from None
+
+
+def _read_scopes(numbers: Numbers, cardinalities: Ints) -> tuple[Ints, Ints, int]:
+    count = numbers.count(len(cardinalities) + 1, "the number of factors")
+    heads = numbers.lists(len(cardinalities) + 2, count)
+    if len(heads) <= count:
+        what = f"the scope of factor {len(heads) - 1} (of {count:,})"
+        numbers.count(heads[-1], f"the size of {what}")
+        raise numbers.error(len(numbers), f"the file ends within {what}")
+    orders = np.diff(heads) - 1
+    scopes = numbers.whole(ranges(heads[:-1] + 1, orders), "a variable in a scope")
+    if fault := scope_fault(cardinalities, starts_of(orders), scopes):
+        raise numbers.error(heads[fault[0]], f"factor {fault[0]}: {fault[1]}")
+    return orders, scopes, heads[-1]
+
+
+def _find_entries(numbers: Numbers, sizes: Ints, first: int) -> tuple[Ints, int]:
+    """The tokens that are table entries, and the first token after them."""
+    heads = first + starts_of(sizes + 1)
+    present = heads[:-1][heads[:-1] < len(numbers)]
+    if len(wrong := np.flatnonzero(numbers.values[present] != sizes[: len(present)])):
+        factor = wrong[0]
+        cause = f"the table of factor {factor} claims {{}} entries, but its scope needs {sizes[factor]:,}"
+        raise numbers.error(heads[factor], cause)
+    if heads[-1] > len(numbers):
+        factor = np.searchsorted(heads, len(numbers), "right") - 1
+        raise numbers.error(len(numbers), f"the file ends within the table of factor {factor}")
+    return ranges(heads[:-1] + 1, sizes), heads[-1]
+
+
+def _with_reversed_axes(tables: Tables) -> Tables | None:
+    """The tables read with the child slowest, if only that makes their rows sum to one."""
+    orders, sizes = np.diff(tables.scope_start), np.diff(tables.table_start)
+    if not orders.all() or tables.log_values.max(initial=0.0) > 1:
+        return None
+    states, values = (
+        tables.cardinalities[tables.scopes[tables.scope_start[1:] - 1]],
+        np.exp(tables.log_values),
+    )
+    sums = reduce_rows(np.add, values, starts_of(np.repeat(states, sizes // states)))
+    if np.all((abs(sums - 1) < _ROW_TOLERANCE) | (sums == 0)):
+        return None
+    logs = np.empty_like(values)
+    for factor in range(tables.factor_count):
+        shape = tables.cardinalities[tables.scope(factor)]
+        table = tables.view(tables.log_values, factor).reshape(shape[::-1]).T
+        if not np.all(abs(np.exp(table).sum(axis=-1) - 1) < _ROW_TOLERANCE):
+            return None
+        tables.view(logs, factor)[...] = table
+    return tables._replace(log_values=logs)
+
+
+def format_uai(model: Model) -> Iterator[str]:
+    tables = tables_of(model)
+    yield f"{'BAYES' if model.bayesian else 'MARKOV'}\n{tables.variable_count}\n"
+    yield " ".join(map(str, tables.cardinalities.tolist())) + f"\n{tables.factor_count}\n"
+    yield from _counted_lists(list(map(str, tables.scopes.tolist())), tables.scope_start, "{} {}\n")
+    yield from _counted_lists(spell_entries(tables.log_values), tables.table_start, "\n{}\n{}\n")
+
+
+def _counted_lists(words: list[str], start: Ints, layout: str) -> Iterator[str]:
+    bounds = start.tolist()
+    yield "".join(
+        layout.format(b - a, " ".join(words[a:b])) for a, b in zip(bounds, bounds[1:], strict=False)
+    )

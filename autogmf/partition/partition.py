@@ -1,0 +1,77 @@
+"""A partition of the variables, and the limits that it must keep."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from autogmf.arrays import Flags, Ints, reduce_rows
+from autogmf.graph.adjacency import Adjacency
+from autogmf.graph.cliques import find_cliques
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The most entries in a clique table, variables in a cluster, and clusters."""
+
+    table_size: float
+    cluster_size: int | None = None
+    cluster_count: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """Each variable's cluster, and an elimination order that lists them cluster by cluster.
+
+    Clusters are numbered by their first variable, so equal partitions have equal labels.
+    `largest_table` and `entries` are the largest and the sum of the clique tables.
+    """
+
+    labels: Ints
+    order: Ints
+    largest_table: float
+    entries: float
+
+    @staticmethod
+    def measured(adjacency: Adjacency, labels: Ints, order: Ints, limit: float) -> "Partition":
+        labels = renumbered(labels)
+        cliques = find_cliques(adjacency, labels, order, limit)
+        return Partition(labels, cliques.order, cliques.sizes.max(initial=0), cliques.sizes.sum())
+
+    @staticmethod
+    def singletons(adjacency: Adjacency) -> "Partition":
+        everyone, states = np.arange(adjacency.variable_count), adjacency.cardinalities
+        return Partition(everyone, everyone, states.max(), states.sum())
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.bincount(self.labels)
+
+    @cached_property
+    def key(self) -> bytes:
+        return hashlib.blake2b(self.labels.tobytes(), digest_size=12).digest()
+
+    def changed_from(self, other: "Partition") -> Flags:
+        """The variables whose cluster is not one of `other`'s."""
+        former = np.empty_like(self.sizes)
+        former[self.labels] = other.labels
+        kept = np.bincount(self.labels, other.labels == former[self.labels])
+        return ((kept != self.sizes) | (other.sizes[former] != self.sizes))[self.labels]
+
+
+def renumbered(labels: Ints) -> Ints:
+    """Labels from zero without gaps, in order of each cluster's first variable."""
+    everyone = np.arange(len(labels))
+    first = np.full(labels.max(initial=0) + 1, len(labels))
+    np.minimum.at(first, labels, everyone)
+    leaders = first[labels]
+    return (np.cumsum(leaders == everyone) - 1)[leaders]
+
+
+def cut_edges(adjacency: Adjacency, labels: Ints) -> Flags:
+    return np.repeat(labels, np.diff(adjacency.start)) != labels[adjacency.neighbours]
+
+
+def border_of(adjacency: Adjacency, labels: Ints) -> Flags:
+    return reduce_rows(np.logical_or, cut_edges(adjacency, labels), adjacency.start)

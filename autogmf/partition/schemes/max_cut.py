@@ -1,0 +1,15 @@
+"""Spectral max-cut: equal clusters with much weight between them.
+
+Section 6 of the paper suggests it for dense, weakly coupled graphs.
+"""
+
+from autogmf.arrays import Ints
+from autogmf.partition.scheme import GROWTH, PartitionTask, Scheme
+from autogmf.partition.spectral import spectral_labels
+
+
+def propose(task: PartitionTask, growth: float) -> Ints:
+    return spectral_labels(task, task.cluster_count(growth), maximize=True)
+
+
+SCHEME = Scheme("max-cut", propose, {"growth": GROWTH})

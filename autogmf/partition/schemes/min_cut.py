@@ -1,0 +1,12 @@
+"""Spectral min-cut: equal clusters with little weight between them."""
+
+from autogmf.arrays import Ints
+from autogmf.partition.scheme import GROWTH, PartitionTask, Scheme
+from autogmf.partition.spectral import spectral_labels
+
+
+def propose(task: PartitionTask, growth: float) -> Ints:
+    return spectral_labels(task, task.cluster_count(growth), maximize=False)
+
+
+SCHEME = Scheme("min-cut", propose, {"growth": GROWTH})

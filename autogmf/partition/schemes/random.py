@@ -1,0 +1,11 @@
+"""The baseline that ignores the graph: equal clusters drawn at random."""
+
+from autogmf.arrays import Ints
+from autogmf.partition.scheme import GROWTH, PartitionTask, Scheme
+
+
+def propose(task: PartitionTask, growth: float) -> Ints:
+    return task.rng.permutation(task.adjacency.variable_count) % task.cluster_count(growth)
+
+
+SCHEME = Scheme("random", propose, {"growth": GROWTH}, weighted=False)

@@ -1,0 +1,134 @@
+"""Conditioning: split the state space on a variable, and fit GMF on each side.
+
+One q sees one mode; a mixture sees several. See Weller and Domke, "Clamping Improves TRW and
+Mean Field Approximations" (AISTATS 2016). A split is kept only if it raises the bound.
+"""
+
+import heapq
+import itertools
+import math
+
+import numpy as np
+
+from autogmf.arrays import Floats, Ints, reduce_rows
+from autogmf.deadline import Deadline
+from autogmf.engine.fit import Fit, Stopping
+from autogmf.engine.gmf import Solver
+from autogmf.engine.mean_fields import Softening
+from autogmf.engine.starts import carry_over, fit_annealed, independent_state, random_state
+from autogmf.refine.mixture import Leaf, Mixture
+
+_STOPPING = Stopping(tolerance=2e-3, max_sweeps=30, least_gain=1e-3)
+_SOFT_ZEROS = Softening(1.0, 5.0)
+# A leaf this heavy deserves a second start, which may find another mode.
+_HEAVY = 0.1
+# A leaf with less than this share of the mass is dropped, which costs the bound as little.
+_NEGLIGIBLE = 1e-12
+_FAILURE_PENALTY = 0.3
+
+
+class Conditioning:
+    """Splits the heaviest leaf, on the variable whose splits have gained most so far."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        fit: Fit,
+        promise: Floats,
+        rivals: list[Floats],
+        rng: np.random.Generator,
+    ) -> None:
+        """`promise` guesses each variable's gain. `rivals` are marginals of other good fits."""
+        self._solver, self._rivals, self._rng = solver, rivals, rng
+        self._gains, self._counts = promise.copy(), np.full(len(promise), 0.3)
+        self._tickets = itertools.count()
+        self._heap: list[tuple[float, int, Leaf, tuple[int, ...]]] = []
+        self._settled: list[Leaf] = []
+        self._push(Mixture.of(fit.state, fit.bound).leaves[0], ())
+        self.bound = fit.bound
+
+    @property
+    def leaf_count(self) -> int:
+        return len(self._heap) + len(self._settled)
+
+    def mixture(self) -> Mixture:
+        return Mixture(self._settled + [entry[2] for entry in self._heap])
+
+    def split(self, deadline: Deadline) -> bool:
+        """Try one split. False if there is nothing left to try."""
+        if not self._heap:
+            return False
+        _, _, leaf, failed = heapq.heappop(self._heap)
+        variable = self._choose_variable(leaf, failed)
+        if variable is None:
+            self._settled.append(leaf)
+            return True
+        children = self._fit_sides(leaf, variable, deadline)
+        gain = float(np.logaddexp.reduce([child.bound for child in children])) - leaf.bound
+        self._counts[variable] += 1
+        self._gains[variable] += (max(gain, 0.0) - self._gains[variable]) / self._counts[variable]
+        if gain <= 1e-9:
+            self._push(leaf, (*failed, variable))
+            return True
+        self.bound = float(
+            np.logaddexp(self.bound, leaf.bound + gain + math.log(-math.expm1(-gain)))
+        )
+        for child in children:
+            self._push(child, failed)
+        return True
+
+    def _push(self, leaf: Leaf, failed: tuple[int, ...]) -> None:
+        urgency = leaf.bound - _FAILURE_PENALTY * len(failed)
+        heapq.heappush(self._heap, (-urgency, next(self._tickets), leaf, failed))
+
+    def _choose_variable(self, leaf: Leaf, failed: tuple[int, ...]) -> int | None:
+        graph = self._solver.graph
+        owners = np.searchsorted(graph.state_start, leaf.excluded, "right") - 1
+        is_open = graph.cardinalities - np.bincount(owners, minlength=graph.variable_count) > 1
+        is_open[list(failed)] = False
+        scores = is_open * self._gains * self._rng.uniform(0.7, 1.0, len(is_open))
+        return int(scores.argmax()) if scores.max() > 0 else None
+
+    def _fit_sides(self, leaf: Leaf, variable: int, deadline: Deadline) -> list[Leaf]:
+        """Fits for the variable's likeliest state and for its others, where they carry weight."""
+        start = self._solver.graph.state_start
+        states = np.setdiff1d(np.arange(start[variable], start[variable + 1]), leaf.excluded)
+        likeliest = states[leaf.state.marginals[states].argmax()]
+        children = []
+        for removed in (states[states != likeliest], [likeliest]):
+            excluded = np.append(leaf.excluded, removed)
+            solver = self._solver.without(excluded)
+            fit = self._refit(solver, leaf, variable, deadline)
+            if children and leaf.bound > self.bound + math.log(_HEAVY):
+                fit = max(fit, self._fit_afresh(solver, excluded, deadline), key=lambda f: f.bound)
+            if fit.bound > self.bound + math.log(_NEGLIGIBLE):
+                children.append(Leaf(excluded, fit.state, fit.bound))
+        return children
+
+    def _refit(self, solver: Solver, leaf: Leaf, variable: int, deadline: Deadline) -> Fit:
+        graph, state, stale = solver.graph, leaf.state.copy(), solver.stale_for(variable)
+        own = slice(graph.state_start[variable], graph.state_start[variable + 1])
+        state.terms[variable] = -np.inf
+        if solver.has_zeros and not state.marginals[own][graph.unary[own] > -np.inf].any():
+            # The neighbours may forbid every state that is left: move first, and let them follow.
+            solver.sweep(state, stale.copy(), deadline, _SOFT_ZEROS, tolerance=np.inf)
+            stale = carry_over(solver, state, stale[solver.plan.labels])
+        return solver.ascend(state, stale, deadline, _STOPPING)
+
+    def _fit_afresh(self, solver: Solver, excluded: Ints, deadline: Deadline) -> Fit:
+        graph = solver.graph
+        clashes = [marginals[excluded].sum() for marginals in self._rivals]
+        if not solver.has_zeros and min(clashes, default=1.0) < 0.5:
+            state = independent_state(graph, self._rivals[int(np.argmin(clashes))].copy())
+            return solver.ascend(state, solver.all_stale(), deadline, _STOPPING)
+        return fit_annealed(solver, random_state(graph, self._rng), deadline, _STOPPING)
+
+
+def disagreement(marginals: Floats, bound: float, rivals: list[Fit], state_start: Ints) -> Floats:
+    """For each variable, the mass that other fits suggest is missing where they differ on it."""
+    missing = np.zeros(len(state_start) - 1)
+    for rival in rivals:
+        distance = reduce_rows(np.add, abs(rival.state.marginals - marginals), state_start) / 2
+        # A rival's bound is low partly because its partition is worse, so its deficit is halved.
+        missing = np.maximum(missing, distance**2 * math.exp(min(0.0, rival.bound - bound) / 2))
+    return missing

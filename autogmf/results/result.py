@@ -1,0 +1,97 @@
+"""The result of inference on a discrete model."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from autogmf.arrays import Floats, Ints
+from autogmf.errors import AutogmfError, InputError
+from autogmf.extras import require
+from autogmf.limits import MAX_JOINT_ENTRIES
+from autogmf.model.names import Key
+from autogmf.results.answer import Answer
+from autogmf.results.marginals import Marginals, contents_of
+from autogmf.results.summary import summary_html, summary_text
+
+
+class Distribution(Protocol):
+    def sample(self, count: int, rng: np.random.Generator, sweeps: int) -> Ints: ...
+
+    def exact_joint(self, variables: list[int], rng: np.random.Generator) -> Floats: ...
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(Answer):
+    """Bounds on ln Z, which are guaranteed, and marginals, which are estimates unless `exact`.
+
+    Attributes:
+        marginals: `marginals["HR"]["LOW"]`, for every variable; `marginals.array()` for all.
+        standard_errors: The sampler's standard error for each marginal, if it ran.
+        factor_marginals: If asked for, a table for each factor of the model.
+    """
+
+    marginals: Marginals
+    standard_errors: Marginals | None = None
+    factor_marginals: tuple[Floats, ...] | None = None
+    _posterior: Distribution | None = None
+
+    def sample(self, count: int = 1, *, seed: int = 0, sweeps: int = 10) -> Ints:
+        """Independent joint samples: a row each, holding every variable's state by position.
+
+        They are exact if the result is. If its marginals were sampled, each is a draw from the
+        mixture followed by `sweeps` Gibbs sweeps.
+        """
+        if not isinstance(count, int | np.integer) or count < 0:
+            raise InputError(f"the number of samples must be a whole number, not {count!r}")
+        return self._distribution().sample(count, np.random.default_rng(seed), sweeps)
+
+    def joint(self, variables: Sequence[Key], *, samples: int = 2000, seed: int = 0) -> Floats:
+        """The joint marginal of a few variables, with an axis for each.
+
+        It is exact if the result is, and otherwise estimated from `samples` draws.
+        """
+        known = contents_of(self.marginals)[0]
+        chosen = [
+            known.find(key) for key in ([variables] if isinstance(variables, str) else variables)
+        ]
+        shape = known.cardinalities[chosen]
+        if not chosen or len(set(chosen)) < len(chosen):
+            raise InputError("a joint marginal needs one or more different variables")
+        if shape.astype(float).prod() > MAX_JOINT_ENTRIES:
+            raise InputError(f"a joint marginal may have at most {MAX_JOINT_ENTRIES:,} entries")
+        if self.exact:
+            return self._distribution().exact_joint(chosen, np.random.default_rng(seed))
+        joint = np.zeros(shape)
+        np.add.at(joint, tuple(self.sample(samples, seed=seed)[:, chosen].T), 1.0 / samples)
+        return joint
+
+    def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
+        """Write "json", "csv", "mar", "pr" or "table"; by default, as the extension says."""
+        from autogmf.io.results import write_result
+
+        write_result(self, path, format)
+
+    def to_frame(self) -> Any:
+        """A pandas data frame with a row per state: variable, state and probability."""
+        variables, values = contents_of(self.marginals)
+        columns = dict(zip(("variable", "state"), variables.state_labels(), strict=True))
+        frame = require("pandas").DataFrame(columns | {"probability": values.copy()})
+        if self.standard_errors is not None:
+            frame["standard_error"] = contents_of(self.standard_errors)[1].copy()
+        return frame
+
+    def __repr__(self) -> str:
+        return summary_text(self)
+
+    def _repr_html_(self) -> str:
+        return summary_html(self)
+
+    def _distribution(self) -> Distribution:
+        if self._posterior is None:
+            raise AutogmfError(
+                "this result holds marginals only; run infer() again to draw from it"
+            )
+        return self._posterior

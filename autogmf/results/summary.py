@@ -1,0 +1,99 @@
+"""A result in plain words: what is guaranteed, and what is estimated."""
+
+import html
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from autogmf.results.answer import Answer, clusters_of
+from autogmf.results.marginals import contents_of
+from autogmf.text import counted, printable
+
+if TYPE_CHECKING:
+    from autogmf.results.result import Result
+
+_MOST_VARIABLES, _MOST_STATES, _LONGEST_NAME = 12, 6, 40
+_SOURCES = {
+    "gmf": "from generalized mean field, which tends to be overconfident",
+    "conditioned": "from a mixture of mean-field fits",
+    "sampled": "from a mixture of mean-field fits, corrected by sampling",
+}
+
+
+def rounded(bound: float, upwards: bool) -> str:
+    """A bound to four decimals, rounded outwards so that it is still a bound."""
+    rounding = ROUND_CEILING if upwards else ROUND_FLOOR
+    return str(Decimal(bound).quantize(Decimal("0.0001"), rounding, Context(prec=400)))
+
+
+def statements(answer: Answer, error: float | None = None) -> list[tuple[str, str]]:
+    """Pairs of a heading and a sentence. `error` is the largest standard error."""
+    lower, upper = answer.log_z_lower, answer.log_z_upper
+    effort = f"largest table {answer.largest_table:,}, {answer.seconds:.1f} s"
+    if answer.exact:
+        return [("Exact", f"ln Z = {lower:.6f}, and the marginals are exact too"), ("Run", effort)]
+    claim = f"ln Z >= {rounded(lower, False)}"
+    if upper is not None:
+        claim = f"{rounded(lower, False)} <= ln Z <= {rounded(upper, True)}"
+    estimate = f"the marginals, {_SOURCES[answer.method]}"
+    if error is not None:
+        estimate += f" (standard errors up to {error:.2g})"
+    clusters = counted(len(clusters_of(answer).start) - 1, "cluster")
+    effort = f"{counted(answer.trials, 'trial')}, {clusters}, {effort}"
+    effort += ", interrupted" if answer.interrupted else ""
+    return [("Guaranteed", claim), ("Estimated", estimate), ("Run", effort)]
+
+
+def result_statements(result: "Result") -> list[tuple[str, str]]:
+    errors = result.standard_errors
+    return statements(result, None if errors is None else float(contents_of(errors)[1].max()))
+
+
+def aligned(rows: Sequence[tuple[str, str]]) -> list[str]:
+    width = max((len(heading) for heading, _ in rows), default=0)
+    return [f"{heading:<{width}}  {text}" for heading, text in rows]
+
+
+def summary_text(result: "Result", chosen: Sequence[int] | None = None) -> str:
+    rows, omitted = _marginal_rows(result, chosen)
+    lines = [*aligned(result_statements(result)), "", *aligned(rows)]
+    if omitted:
+        lines.append(
+            f"... and {counted(omitted, 'more variable')}; the JSON and CSV formats hold all"
+        )
+    return "\n".join(lines)
+
+
+def summary_html(result: "Result") -> str:
+    rows, omitted = _marginal_rows(result, None)
+    more = [("...", counted(omitted, "more variable"))] if omitted else []
+    return html_rows(result_statements(result)) + html_rows(rows + more)
+
+
+def html_rows(rows: Sequence[tuple[str, str]]) -> str:
+    cell = '<{0} style="text-align:left">{1}</{0}>'.format
+    cells = (cell("th", html.escape(head)) + cell("td", html.escape(text)) for head, text in rows)
+    return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+
+
+def _marginal_rows(
+    result: "Result", chosen: Sequence[int] | None
+) -> tuple[list[tuple[str, str]], int]:
+    """The chosen variables in full, or else the first few with their likeliest states."""
+    variables, values = contents_of(result.marginals)
+    shown = range(min(len(variables), _MOST_VARIABLES)) if chosen is None else chosen
+    rows = []
+    for variable in shown:
+        states, chances = variables.states(variable), values[variables.span(variable)]
+        listed = np.sort(
+            np.argsort(-chances, kind="stable")[: _MOST_STATES if chosen is None else None]
+        )
+        cells = [
+            f"{printable(states[int(state)], _LONGEST_NAME)}: {chances[state]:.4f}"
+            for state in listed
+        ]
+        cells += ["..."] * (len(listed) < len(chances))
+        rows.append((printable(variables.names[variable], _LONGEST_NAME), "  ".join(cells)))
+    return rows, len(variables) - len(rows) if chosen is None else 0

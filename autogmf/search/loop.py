@@ -1,0 +1,191 @@
+"""The outer optimizer of Section 6: propose partitions, fit them, keep the highest bound."""
+
+import math
+from collections import Counter
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+
+import numpy as np
+
+from autogmf.budget import Budget, Monitor
+from autogmf.errors import InputError, NoFeasibleStateError
+from autogmf.partition.partition import Limits, Partition, border_of
+from autogmf.search.beliefs import Beliefs
+from autogmf.search.history import Trial
+from autogmf.search.ladder import Ladder
+from autogmf.search.moves import choose_move
+from autogmf.search.pacing import Pace
+from autogmf.search.problem import STARTS, Candidate, Problem
+from autogmf.search.sampler import Sampler, Suggestion
+from autogmf.search.strategy import Strategy
+from autogmf.search.trial import Outcome, Proposal, run_trial
+from autogmf.workers.pool import Pool
+
+# After this many duplicates in a row, the strategy has nothing new to offer.
+_EXHAUSTED = 25
+# The runners-up that refinement may use hold at most this many variables in all.
+_KEPT_VARIABLES, _MOST_KEPT = 2_000_000, 24
+_FAILED_SCORE = -1e9
+# Without a time limit, the default table size keeps a sweep under about this many entries.
+_COUNTED_ENTRIES = 2**24
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best candidate, a sample of the other schemes' draws, and what was learned."""
+
+    best: Candidate
+    others: list[Candidate]
+    beliefs: Beliefs
+    history: tuple[Trial, ...]
+
+
+class Search:
+    def __init__(
+        self,
+        problem: Problem,
+        strategy: Strategy,
+        budget: Budget,
+        pace: Pace,
+        monitor: Monitor,
+        rng: np.random.Generator,
+        given: Partition | None = None,
+    ) -> None:
+        """With a `given` partition, the only trials are restarts of it."""
+        self._problem, self._strategy, self._budget = problem, strategy, budget
+        self._pace, self._monitor, self._rng, self._given = pace, monitor, rng, given
+        count = problem.adjacency.variable_count
+        self._ladder = Ladder(count, table_ceiling(budget, count), pace.planned_seconds)
+        self._sampler = Sampler(strategy, int(rng.integers(2**31)))
+        self._beliefs = Beliefs(count)
+        self._fitted: Counter[bytes] = Counter()
+        self._history: list[Trial] = []
+        self._others: list[Candidate] = []
+        self._fallback: Candidate | None = None
+        self._best: Candidate | None = None
+        self._launched = self._moves_due = 0
+
+    def run(self, pool: Pool) -> Found:
+        self._fall_back(0.5)
+        running: dict[Future[Outcome], tuple[Suggestion, Proposal]] = {}
+        while True:
+            while len(running) < pool.size and self._wants_more():
+                suggestion, proposal = self._propose()
+                running[pool.submit(run_trial, self._problem, proposal)] = suggestion, proposal
+            if not running:
+                return self._conclude()
+            # A counted run takes outcomes in the order it asked for them, so that it repeats.
+            awaited = list(running)[: None if self._budget.timed else 1]
+            finished = next(iter(wait(awaited, return_when=FIRST_COMPLETED).done))
+            self._record(*running.pop(finished), finished.result())
+
+    def _fall_back(self, share: float) -> None:
+        self._fallback = self._problem.first_fit(self._rng, self._budget.stage(share))
+        if self._fallback:
+            self._monitor.report("search", self._fallback.fit.bound)
+            self._learn(self._fallback, None)
+
+    def _wants_more(self) -> bool:
+        if self._budget.trials is not None:
+            return self._launched < self._budget.trials and not self._budget.deadline.expired()
+        recent = self._history[-(3 if self._given else _EXHAUSTED) :]
+        exhausted = len(self._history) > len(recent) and all(
+            t.status == "duplicate" for t in recent
+        )
+        return not exhausted and self._pace.continues(self._best.fit.bound if self._best else None)
+
+    def _propose(self) -> tuple[Suggestion, Proposal]:
+        strategy, best = self._strategy, self._best
+        if self._given:
+            cold = [kind for kind in STARTS if kind != "warm"]
+            start = cold[(self._launched - 1) % len(cold)] if self._launched else "warm"
+            suggestion = Suggestion("given", {"start": start})
+        elif self._moves_due and best and not self._sampler.has_untried_defaults:
+            self._moves_due -= 1
+            suggestion = Suggestion(*choose_move(self._rng))
+        else:
+            self._moves_due = strategy.local_moves
+            suggestion = self._sampler.ask()
+        self._launched += 1
+        table_size = self._ladder.limit(self._pace.elapsed())
+        return suggestion, Proposal(
+            self._given or strategy.schemes.get(suggestion.scheme, suggestion.scheme),
+            suggestion.parameters,
+            Limits(table_size, strategy.max_cluster_size, strategy.max_clusters),
+            strategy.polish,
+            self._beliefs.doubt,
+            best or self._fallback,
+            best.fit.bound if best else -math.inf,
+            dict(self._fitted),
+            int(self._rng.integers(2**63)),
+            self._pace.deadline,
+            self._budget.timed,
+        )
+
+    def _record(self, suggestion: Suggestion, proposal: Proposal, outcome: Outcome) -> None:
+        candidate, status, score = outcome.candidate, outcome.failure, _FAILED_SCORE
+        is_draw = suggestion.scheme in self._strategy.schemes
+        bound, shape = None, ()
+        if candidate:
+            partition, fit = candidate.partition, candidate.fit
+            self._fitted[partition.key] += 1
+            self._learn(candidate, None if is_draw else proposal.previous)
+            status = "worse" if fit.convergence.converged else "abandoned"
+            if not self._best or fit.bound > self._best.fit.bound:
+                status, self._best = "best", candidate
+                self._ladder.observe_best(partition, proposal.limits.table_size)
+                self._monitor.report("search", fit.bound)
+            if is_draw and proposal.parameters["start"] == "warm":
+                self._ladder.observe_speed(partition, fit.convergence.sweeps, outcome.fit_seconds)
+            if is_draw or self._given:
+                self._keep(candidate)
+            # Later trials start from better beliefs, so each is scored against its own rival.
+            score = fit.bound - proposal.to_beat if proposal.to_beat > -math.inf else 0.0
+            bound = self._monitor.total(fit.bound)
+            shape = (len(partition.sizes), int(partition.largest_table))
+        elif status == "out of memory":
+            self._ladder.back_off(proposal.limits.table_size)
+        if is_draw:
+            self._sampler.tell(suggestion, score)
+        number, seconds = len(self._history), self._monitor.elapsed()
+        self._history.append(Trial(number, *suggestion[:2], status, bound, seconds, *shape))
+
+    def _learn(self, candidate: Candidate, origin: Candidate | None) -> None:
+        partition = candidate.partition
+        border = border_of(self._problem.adjacency, partition.labels)
+        refitted = partition.changed_from(origin.partition) if origin else np.ones_like(border)
+        self._beliefs.observe(self._problem.doubt(candidate.fit), refitted, border)
+
+    def _keep(self, candidate: Candidate) -> None:
+        self._others.append(candidate)
+        if len(self._others) > min(_MOST_KEPT, _KEPT_VARIABLES // len(candidate.partition.labels)):
+            bounds = [other.fit.bound for other in self._others]
+            del self._others[bounds.index(min(bounds))]
+
+    def _conclude(self) -> Found:
+        if not self._best and not self._fallback and not self._budget.deadline.expired():
+            self._fall_back(1.0)
+        best = self._best or self._fallback
+        if best is None:
+            raise NoFeasibleStateError(
+                "no state of positive probability was found before the time ran out; "
+                "this does not prove that there is none"
+            )
+        if not self._best and any(trial.status == "over the limits" for trial in self._history):
+            raise InputError(
+                f"no partition into {self._strategy.max_clusters} clusters was found within the "
+                "other limits; raise max_clusters or the table size"
+            )
+        fit = self._problem.converge(best, self._rng, self._pace.finishing())
+        if fit.feasible:
+            best = Candidate(best.partition, fit)
+        self._monitor.report("search", best.fit.bound)
+        return Found(best, self._others, self._beliefs, tuple(self._history))
+
+
+def table_ceiling(budget: Budget, variable_count: int) -> float:
+    """The largest table that the search may use."""
+    ceiling = float(budget.table_size or 2**30)
+    if not budget.timed and budget.table_size is None:
+        ceiling = max(16.0, 2.0 ** min(16, int(math.log2(_COUNTED_ENTRIES / variable_count))))
+    return min(ceiling, max(1.0, budget.memory / 32))

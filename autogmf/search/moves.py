@@ -1,0 +1,87 @@
+"""Local moves: small changes to the best partition, guided by the beliefs."""
+
+import numpy as np
+
+from autogmf.arrays import Flags
+from autogmf.graph.forest import ABSENT
+from autogmf.graph.sweep_order import nearest_to
+from autogmf.parameters import Value
+from autogmf.partition.fitting import fit_to_limits
+from autogmf.partition.partition import Partition, cut_edges
+from autogmf.partition.polishing import polish
+from autogmf.partition.scheme import Draft, PartitionTask
+from autogmf.partition.weighting import border_losses
+
+_SHARES = {"border": 0.5, "re-cut": 0.2, "merge": 0.1, "restart": 0.2}
+MOVES = tuple(_SHARES)
+_SMALLEST_REGION = 16
+
+
+def choose_move(rng: np.random.Generator) -> tuple[str, dict[str, Value]]:
+    """A move and its parameters. `reach` sets the region's size, on a log scale up to 1."""
+    move = MOVES[rng.choice(len(MOVES), p=list(_SHARES.values()))]
+    cold = rng.random() < (0.5 if move == "restart" else 0.15)
+    return move, {
+        "reach": min(1.0, rng.uniform(0.0, 1.5)),
+        "heat": float(np.exp(rng.uniform(np.log(0.05), np.log(1.0)))),
+        "noise": rng.uniform(0.0, 0.6),
+        "start": ("reheated", "annealed")[int(cold)]
+        if move == "restart"
+        else ("warm", "reheated")[int(cold)],
+    }
+
+
+def choose_region(task: PartitionTask, partition: Partition, reach: float) -> Flags:
+    """The variables nearest to a border, which is drawn in proportion to its cost."""
+    count = len(partition.labels)
+    losses = border_losses(task.adjacency, task.costs, partition.labels) + 1e-300
+    centre = int(task.rng.choice(count, p=losses / losses.sum()))
+    # Every move plans the whole model again, so a large model takes large regions.
+    smallest = min(count, max(_SMALLEST_REGION, count // 20))
+    region = np.zeros(count, bool)
+    size = round(smallest * (count / smallest) ** reach)
+    region[nearest_to(task.adjacency, centre)[:size] if size < count else slice(None)] = True
+    return region
+
+
+def apply_move(
+    move: str, task: PartitionTask, partition: Partition, region: Flags, heat: float
+) -> Partition:
+    if move == "restart":
+        return partition
+    labels, order = partition.labels, partition.order
+    if move == "re-cut":
+        labels = np.where(region, ABSENT, labels)
+    elif move == "merge":
+        partition, region = _merged_pair(task, partition, region)
+        labels, order = partition.labels, partition.order
+    return polish_region(task, Draft(labels, order), partition.entries, region, heat)
+
+
+def polish_region(
+    task: PartitionTask, draft: Draft, entries: float, region: Flags, heat: float
+) -> Partition:
+    """Polish for about as long as refitting the region will take."""
+    members = np.flatnonzero(region)
+    work = len(members) * (_WORK_PER_VARIABLE + _WORK_PER_ENTRY * entries / len(region))
+    return polish(task, draft, members, heat, work)
+
+
+import os
+
+_WORK_PER_VARIABLE, _WORK_PER_ENTRY = (
+    float(os.environ.get("WV", 1500)),
+    float(os.environ.get("WE", 1.0)),
+)
+
+
+def _merged_pair(
+    task: PartitionTask, partition: Partition, region: Flags
+) -> tuple[Partition, Flags]:
+    """Unite the two clusters across a costly edge in the region, evicting what does not fit."""
+    adjacency, labels = task.adjacency, partition.labels
+    eligible = cut_edges(adjacency, labels) & region[adjacency.neighbours]
+    edge = np.argmax(eligible * task.costs.edges * task.rng.random(len(eligible)))
+    first = labels[np.searchsorted(adjacency.start, edge, "right") - 1]
+    labels = np.where(labels == labels[adjacency.neighbours[edge]], first, labels)
+    return fit_to_limits(task, labels, partition.order), labels == first

@@ -1,0 +1,57 @@
+"""All that the search knows of a model: its graph, and how to fit a partition."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from autogmf.arrays import Flags, Floats
+from autogmf.deadline import Deadline
+from autogmf.engine.fit import Fit
+from autogmf.graph.adjacency import Adjacency
+from autogmf.partition.partition import Partition
+from autogmf.partition.weighting import Doubt
+
+STARTS = ("warm", "annealed", "reheated", "random")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    partition: Partition
+    fit: Fit
+
+
+class Start(NamedTuple):
+    """How a fit begins. `kind` is one of `STARTS`.
+
+    A warm start continues from `previous`, and a reheated one anneals briefly from there. With
+    a `region`, only the clusters that touch it start afresh.
+    """
+
+    kind: str
+    previous: Candidate | None = None
+    region: Flags | None = None
+
+
+class Problem(Protocol):
+    adjacency: Adjacency
+    strengths: Floats
+
+    def first_fit(self, rng: np.random.Generator, deadline: Deadline) -> Candidate | None:
+        """A quick feasible fit to fall back on, or None if none was found in time."""
+
+    def fit(
+        self,
+        partition: Partition,
+        start: Start,
+        rng: np.random.Generator,
+        deadline: Deadline,
+        to_beat: float,
+    ) -> Fit:
+        """Run GMF on a partition, giving up once `to_beat` is out of reach."""
+
+    def converge(self, candidate: Candidate, rng: np.random.Generator, deadline: Deadline) -> Fit:
+        """Continue a fit to a tight fixed point."""
+
+    def doubt(self, fit: Fit) -> Doubt:
+        """How uncertain a fit leaves each variable."""

@@ -1,0 +1,119 @@
+"""Strategies: which schemes the search may use, with which parameters and limits."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from autogmf.errors import InputError, located
+from autogmf.io.documents import check_version, read_toml
+from autogmf.model.names import Names, reject_unknown
+from autogmf.parameters import Choice, Parameter, Range, parse_parameter
+from autogmf.partition.registry import SCHEMES
+from autogmf.partition.scheme import Scheme
+from autogmf.partition.weighting import WEIGHTINGS
+from autogmf.search.problem import STARTS
+
+FORMAT_VERSION = 1
+
+# The parameters that the search itself reads, beside each scheme's own.
+_START: dict[str, Parameter] = {"start": Choice(STARTS)}
+_WEIGHTING: dict[str, Parameter] = {"weighting": Choice(WEIGHTINGS), "noise": Range(0.0, 1.5, 0.2)}
+_POLISH: dict[str, Parameter] = {"heat": Range(0.03, 2.0, 0.4, log=True)}
+_LARGEST_NUMBER = 20.0
+
+StrategyLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """`spaces` holds, for each of `schemes`, the values that its parameters may take."""
+
+    schemes: Mapping[str, Scheme] = field(default_factory=dict)
+    spaces: Mapping[str, Mapping[str, Parameter]] = field(default_factory=dict)
+    polish: bool = False
+    local_moves: int = 0
+    max_cluster_size: int | None = None
+    max_clusters: int | None = None
+
+    def written(self) -> dict[str, Any]:
+        """The strategy as its file would hold it, with every default spelt out."""
+        settings = {key: value for key, value in vars(self).items() if key in _SETTINGS}
+        schemes = {
+            name: {key: parameter.written() for key, parameter in space.items()}
+            for name, space in self.spaces.items()
+        }
+        present = {key: value for key, value in settings.items() if value is not None}
+        return {"format_version": FORMAT_VERSION, **present, "schemes": schemes}
+
+
+_SETTINGS = ("polish", "local_moves", "max_cluster_size", "max_clusters")
+
+
+def built_in_strategies() -> dict[str, Any]:
+    files = resources.files("autogmf.strategies").iterdir()
+    return {file.name[:-5]: file for file in sorted(files, key=str) if file.name.endswith(".toml")}
+
+
+def load_strategy(source: StrategyLike | Strategy) -> Strategy:
+    """A strategy from a built-in name, a TOML file, or a mapping with a file's keys."""
+    if isinstance(source, Strategy):
+        return source
+    if isinstance(source, Mapping):
+        with located("strategy"):
+            return _parse(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError("strategy must be a name, a file or a mapping")
+    built_in, path = built_in_strategies(), Path(source)
+    if isinstance(source, str) and source in built_in:
+        path = built_in[source]
+    elif isinstance(source, str) and source in SCHEMES and not path.is_file():
+        return _parse({"schemes": {source: {}}})
+    elif not path.exists() and not path.suffix:
+        path = built_in[
+            (names := Names(len(built_in), built_in))[names.find(source, "strategy {}")]
+        ]
+    document = read_toml(path)
+    with located(path):
+        return _parse(document)
+
+
+def _parse(document: Mapping[str, Any]) -> Strategy:
+    check_version(document, FORMAT_VERSION)
+    reject_unknown(document, ("format_version", "schemes", *_SETTINGS))
+    settings = {key: document[key] for key in _SETTINGS if key in document}
+    for key, value in settings.items():
+        least = 0 if key == "local_moves" else 1
+        if key == "polish" and not isinstance(value, bool):
+            raise InputError("polish must be true or false")
+        if key != "polish" and (type(value) is not int or not least <= value < 2**62):
+            raise InputError(f"{key} must be a whole number from {least} up, not {value!r}")
+    tables = document.get("schemes")
+    if not isinstance(tables, Mapping) or not tables:
+        raise InputError("a strategy needs at least one scheme, such as [schemes.metis]")
+    reject_unknown(tables, SCHEMES, "scheme")
+    spaces = {}
+    for name, table in tables.items():
+        with located(f"[schemes.{name}]"):
+            spaces[name] = _parse_space(SCHEMES[name], table, settings.get("polish", False))
+    return Strategy({name: SCHEMES[name] for name in spaces}, spaces, **settings)
+
+
+def _parse_space(scheme: Scheme, table: object, polish: bool) -> dict[str, Parameter]:
+    if not isinstance(table, Mapping):
+        raise InputError("expected a table of parameters")
+    own = {key: parse_parameter(written) for key, written in scheme.parameters.items()}
+    space = _START | (_WEIGHTING if scheme.weighted else {}) | (_POLISH if polish else {}) | own
+    reject_unknown(table, space)
+    for key, written in table.items():
+        with located(key):
+            declared, space[key] = space[key], parse_parameter(written)
+            # A built-in range says where to search; any sensible number may be asked for.
+            if isinstance(declared, Range):
+                declared = Range(min(0, declared.low), max(_LARGEST_NUMBER, declared.high), 0)
+            for value in space[key].values:
+                if not declared.allows(value):
+                    raise InputError(f"expected {declared}, not {value!r}")
+    return space

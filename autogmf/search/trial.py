@@ -1,0 +1,119 @@
+"""One trial of the search: make a partition, and fit it."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from autogmf.arrays import Flags, Ints
+from autogmf.deadline import Deadline, OutOfTime
+from autogmf.engine.fit import OutOfMemory
+from autogmf.errors import InputError
+from autogmf.parameters import Value
+from autogmf.partition.fitting import fit_to_count, fit_to_limits
+from autogmf.partition.partition import Limits, Partition
+from autogmf.partition.scheme import Draft, PartitionTask, Scheme
+from autogmf.partition.weighting import Doubt, weigh
+from autogmf.search.moves import apply_move, choose_region, polish_region
+from autogmf.search.problem import Candidate, Problem, Start
+
+# One partition is worth this many cold starts, and one warm one.
+_MOST_RESTARTS = 20
+# The most of the remaining time that making one partition may take.
+_PARTITIONING_SHARE = 0.4
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Everything that one trial needs beside the problem, so that it can run anywhere.
+
+    `source` is a scheme, the name of a local move, or a partition to fit as it is. `fitted`
+    counts the earlier fits of each partition, by key.
+    """
+
+    source: Scheme | str | Partition
+    parameters: Mapping[str, Value]
+    limits: Limits
+    polish: bool
+    doubt: Doubt
+    previous: Candidate | None
+    to_beat: float
+    fitted: Mapping[bytes, int]
+    seed: int
+    deadline: Deadline
+    timed: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A candidate, or the reason why there is none."""
+
+    candidate: Candidate | None = None
+    failure: str = ""
+    fit_seconds: float = 0.0
+
+
+def run_trial(problem: Problem, proposal: Proposal) -> Outcome:
+    rng, kind = np.random.default_rng(proposal.seed), str(proposal.parameters["start"])
+    try:
+        partition, region = _make_partition(problem, proposal, rng)
+        if partition is None:
+            return Outcome(failure="over the limits")
+        allowed = 1 if kind == "warm" else math.inf if region is not None else _MOST_RESTARTS
+        if proposal.fitted.get(partition.key, 0) >= allowed:
+            return Outcome(failure="duplicate")
+        proposal.deadline.check()
+        started, start = time.monotonic(), Start(kind, proposal.previous, region)
+        fit = problem.fit(partition, start, rng, proposal.deadline, proposal.to_beat)
+    except OutOfTime:
+        return Outcome(failure="out of time")
+    except OutOfMemory:
+        return Outcome(failure="out of memory")
+    if not fit.feasible:
+        return Outcome(failure="out of time" if proposal.deadline.expired() else "infeasible")
+    return Outcome(Candidate(partition, fit), fit_seconds=time.monotonic() - started)
+
+
+def _make_partition(
+    problem: Problem, proposal: Proposal, rng: np.random.Generator
+) -> tuple[Partition | None, Flags | None]:
+    """The trial's partition and, for a local move, its region."""
+    source, parameters, deadline = proposal.source, proposal.parameters, proposal.deadline
+    if isinstance(source, Partition):
+        return source, None
+
+    def task_for(weighting: Value) -> PartitionTask:
+        noise = float(parameters.get("noise", 0.0))
+        costs = weigh(
+            str(weighting), problem.adjacency, problem.strengths, proposal.doubt, noise, rng
+        )
+        soon = deadline.share(_PARTITIONING_SHARE) if proposal.timed else deadline
+        return PartitionTask(problem.adjacency, costs, proposal.limits, rng, soon)
+
+    heat, region = float(parameters.get("heat", 0.0)), None
+    if isinstance(source, str):
+        assert proposal.previous is not None
+        task, partition = task_for("belief"), proposal.previous.partition
+        region = choose_region(task, partition, float(parameters["reach"]))
+        return fit_to_count(task, apply_move(source, task, partition, region, heat)), region
+    task = task_for(parameters.get("weighting", "unit"))
+    drawn = source.propose(task, **{key: parameters[key] for key in source.parameters})
+    labels, order = drawn if isinstance(drawn, Draft) else (_checked(source, drawn, task), None)
+    partition = fit_to_limits(task, labels, order)
+    if proposal.polish:
+        task, draft = task_for("belief"), Draft(partition.labels, partition.order)
+        partition = polish_region(task, draft, partition.entries, np.ones(len(labels), bool), heat)
+    return fit_to_count(task, partition), None
+
+
+def _checked(scheme: Scheme, drawn: object, task: PartitionTask) -> Ints:
+    labels, count = np.asarray(drawn), task.adjacency.variable_count
+    if labels.shape != (count,) or labels.dtype.kind not in "iub":
+        raise InputError(
+            f"scheme {scheme.name!r} must return {count} whole numbers, one for each variable"
+        )
+    if labels.min() < 0 or labels.max() > count:
+        labels = np.unique(labels, return_inverse=True)[1]
+    return labels.astype(np.int64)

@@ -1,0 +1,25 @@
+"""Showing text, users' included, as text."""
+
+import re
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def printable(text: object, longest: int | None = None) -> str:
+    """One line for a terminal, with control characters spelt out."""
+    text = str(text)
+    if longest is not None and len(text) > longest:
+        text = text[: longest - 3] + "..."
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def inert(cell: str) -> str:
+    """A CSV cell that a spreadsheet cannot take for a formula."""
+    is_risky = cell.startswith(("\t", "\r")) or cell.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + cell if is_risky and not _NUMBER.fullmatch(cell) else cell
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,1 @@
+"""Where work runs: in this thread, in threads, in local processes, or on a Dask cluster."""
