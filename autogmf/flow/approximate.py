@@ -8,6 +8,7 @@ import numpy as np
 from autogmf.arrays import Ints
 from autogmf.budget import Budget, Monitor
 from autogmf.engine.fit import OutOfMemory
+from autogmf.engine.propagation import propagated_marginals
 from autogmf.flow.discrete import DiscreteProblem
 from autogmf.flow.options import Options
 from autogmf.flow.piece import Part, Piece
@@ -39,7 +40,7 @@ def solve_approximately(
     trials_at_once = 1 if graph.variable_count >= _LARGE_MODEL else budget.jobs
     strengths = coupling_strengths(graph, adjacency)
     problem = DiscreteProblem(
-        graph, adjacency, strengths, budget.memory / trials_at_once, budget.jobs // trials_at_once
+        graph, adjacency, strengths, propagated_marginals(graph, budget.stage(0.03)), budget.memory / trials_at_once, budget.jobs // trials_at_once
     )
     search = Search(
         problem, options.strategy, budget, Pace(budget, options.refine), monitor, rng, given
@@ -64,7 +65,7 @@ def _refined(
         return piece
 
     solver, rivals = problem.solver(piece.partition, rng), [other.fit for other in found.others]
-    costs = weigh("belief", problem.adjacency, problem.strengths, found.beliefs.doubt, 0.0, rng)
+    costs = weigh("belief", problem.adjacency, problem.strengths, found.beliefs.doubt(), 0.0, rng)
     promise = border_losses(problem.adjacency, costs, piece.partition.labels)
     promise += disagreement(piece.marginals, fit.bound, rivals, graph.state_start)
     mixture = refiner.condition(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from autogmf.arrays import Flags, Floats, reduce_rows
+from autogmf.arrays import Flags, Floats, normalize_rows, reduce_rows
 from autogmf.deadline import Deadline, OutOfTime
 from autogmf.engine.fit import Fit, Stopping
 from autogmf.engine.gmf import Solver
@@ -17,10 +17,12 @@ from autogmf.engine.starts import (
     TEPID,
     carry_over,
     fit_annealed,
+    independent_state,
     point_state,
     random_state,
     scramble,
 )
+from autogmf.engine.state import State
 from autogmf.graph.adjacency import Adjacency
 from autogmf.model.factor_graph import FactorGraph
 from autogmf.partition.partition import Partition
@@ -34,11 +36,12 @@ _LEAST_GAIN = 2e-6
 
 @dataclass(frozen=True)
 class DiscreteProblem:
-    """`memory` and `threads` are what one fit may use."""
+    """`guess` holds rough marginals. `memory` and `threads` are what one fit may use."""
 
     graph: FactorGraph
     adjacency: Adjacency
     strengths: Floats
+    guess: Floats
     memory: float
     threads: int
 
@@ -52,7 +55,7 @@ class DiscreteProblem:
     def first_fit(self, rng: np.random.Generator, deadline: Deadline) -> Candidate | None:
         """Naive mean field, from a SAT solution if annealing meets a zero."""
         graph, partition = self.graph, Partition.singletons(self.adjacency)
-        solver, state = self.solver(partition, rng), random_state(graph, rng)
+        solver, state = self.solver(partition, rng), self._guessed_state(rng)
         fit = fit_annealed(solver, state, deadline, Stopping(max_sweeps=10), TEPID)
         if not fit.feasible:
             if solver.has_zeros:
@@ -77,6 +80,8 @@ class DiscreteProblem:
         graph, solver = self.graph, self.solver(partition, rng, self.memory)
         stopping = Stopping(least_gain=_LEAST_GAIN * graph.variable_count, to_beat=to_beat)
         schedule = {"reheated": TEPID, "random": SUDDEN}.get(start.kind, COLD)
+        if start.kind == "guessed":
+            return fit_annealed(solver, self._guessed_state(rng), deadline, stopping, TEPID)
         if start.previous is None or (
             start.region is None and start.kind in ("annealed", "random")
         ):
@@ -108,8 +113,13 @@ class DiscreteProblem:
         solver = self.solver(candidate.partition, rng)
         return solver.ascend(candidate.fit.state.copy(), solver.all_stale(), deadline, _FINAL)
 
-    def doubt(self, fit: Fit) -> Doubt:
-        marginals, start = fit.state.marginals, self.graph.state_start
+    def doubt(self, fit: Fit | None) -> Doubt:
+        marginals, start = fit.state.marginals if fit else self.guess, self.graph.state_start
         spread = (1.0 - reduce_rows(np.add, marginals**2, start)) / (1.0 - 1.0 / np.diff(start))
         surprise = -np.log(reduce_rows(np.maximum, marginals, start))
         return Doubt(np.maximum(spread, 0.0), np.maximum(surprise, 0.0))
+
+    def _guessed_state(self, rng: np.random.Generator) -> State:
+        """The guess, with enough noise to break a symmetry."""
+        noisy = (self.guess + 1e-6) * np.exp(0.3 * rng.standard_normal(len(self.guess)))
+        return independent_state(self.graph, normalize_rows(noisy, self.graph.state_start))

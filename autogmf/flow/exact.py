@@ -14,11 +14,10 @@ from autogmf.errors import ImpossibleEvidenceError
 from autogmf.flow.piece import Part, Piece
 from autogmf.graph.adjacency import Adjacency
 from autogmf.graph.cliques import Cliques, find_cliques
-from autogmf.graph.order_search import search_orders
+from autogmf.graph.order_search import ENTRY_SECONDS, search_orders
 from autogmf.partition.partition import Partition
 from autogmf.refine.mixture import Mixture
 
-SECONDS_PER_ENTRY = 6e-9
 # Of the remaining time, the most for finding an order and then for eliminating.
 _ORDERING_SHARE, _SOLVING_SHARE = 0.15, 0.85
 # Without a time limit, exact inference may be expected to take this long.
@@ -35,7 +34,7 @@ def exact_components(
     """The variables of the eligible components that fit, and an order of all variables."""
     seconds = _SOLVING_SHARE * budget.deadline.remaining() if budget.timed else _COUNTED_SECONDS
     # Whatever the time limit, a tenth of a second buys more here than anywhere else.
-    entries = max(seconds, 0.1) / SECONDS_PER_ENTRY
+    entries = max(seconds, 0.1) / ENTRY_SECONDS
     limit = min(budget.table_size or math.inf, budget.memory / 4)
     order = np.arange(len(components))
     if eligible.any():

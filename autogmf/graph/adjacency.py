@@ -17,12 +17,14 @@ class Adjacency(NamedTuple):
     """Variable v's neighbours are `neighbours[start[v]:start[v + 1]]`; each edge appears twice.
 
     A cluster's graph is the subgraph on its variables, which includes the cliques left by the
-    parts of crossing factors.
+    parts of crossing factors. `scopes` lists the factors, whose cliques make up the edges.
     """
 
     start: Ints
     neighbours: Ints
     cardinalities: Ints
+    scope_start: Ints
+    scopes: Ints
 
     @property
     def variable_count(self) -> int:
@@ -34,7 +36,7 @@ def adjacency_of(graph: FactorGraph) -> Adjacency:
     start = np.zeros(graph.variable_count + 1, np.int64)
     neighbours = np.empty((orders * (orders - 1)).sum(), np.int64)
     _link(graph, start, neighbours, np.full(graph.variable_count, -1))
-    return Adjacency(start, neighbours[: start[-1]], graph.cardinalities)
+    return Adjacency(start, neighbours[: start[-1]], graph.cardinalities, graph.scope_start, graph.scopes)
 
 
 def coupling_strengths(graph: FactorGraph, adjacency: Adjacency) -> Floats:

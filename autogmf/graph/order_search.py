@@ -8,16 +8,17 @@ from autogmf.arrays import Ints
 from autogmf.deadline import Deadline, OutOfTime
 from autogmf.graph.adjacency import Adjacency
 from autogmf.graph.cliques import WIDEST_TABLE, find_cliques
+from autogmf.graph.contraction import anneal_order, rotation_seconds
 from autogmf.graph.min_fill import min_fill_order
 from autogmf.graph.ordering import Ordering, keep_cheaper, order_clusters
-from autogmf.graph.reordering import anneal_order
 
 # A cluster is given up once its best order costs this many times what is affordable.
-_HOPELESS = 2.0**9
+_HOPELESS = 2.0**10
 # Orders are compared by their entries, with this penalty for passing the limit.
 _PAST_THE_LIMIT = 16.0
-# Nominal costs, which make the search repeatable: seconds per variable, unit of work and entry.
-_GREEDY_SECONDS, _WORK_SECONDS, _ENTRY_SECONDS = 1.5e-5, 5e-9, 6e-9
+# Nominal costs, which make the search repeatable: seconds per variable, and per table entry.
+_GREEDY_SECONDS, ENTRY_SECONDS = 1.5e-5, 6e-9
+_FIRST_SWEEPS, _MOST_SWEEPS = 200, 6400
 
 
 def search_orders(
@@ -37,37 +38,24 @@ def search_orders(
         penalties = np.where(cliques.largest() > limit, _PAST_THE_LIMIT, 1.0)
         return Ordering(cliques.order, cliques.cluster_start, cliques.totals() * penalties)
 
-    best = measured(
-        order_clusters(adjacency, labels, np.arange(count), horizon, rng, Deadline.after(), 0).order
-    )
-    spent, attempt = 0.0, 0
+    swept = order_clusters(adjacency, labels, np.arange(count), horizon, rng, Deadline.after(), 0)
+    best, spent, sweeps, attempt = measured(swept.order), 0.0, _FIRST_SWEEPS, 0
+    sweep_seconds, sizes = rotation_seconds(adjacency), np.diff(best.cluster_start)
     with suppress(OutOfTime):
-        while spent < seconds or attempt == 0:
-            sizes = np.diff(best.cluster_start)
+        while spent < seconds or attempt < 2:
             too_wide = find_cliques(adjacency, labels, best.order, limit).largest() == np.inf
-            hopeful = (best.totals < _HOPELESS * _PAST_THE_LIMIT * affordable) | (attempt == 0)
-            saving = 0.4 * _ENTRY_SECONDS * best.totals - spent * sizes / count
+            saving = 0.3 * ENTRY_SECONDS * best.totals - spent * sizes / count
+            hopeful = (best.totals < _HOPELESS * affordable) | (attempt < 3)
             costly = np.flatnonzero(hopeful & (too_wide | (saving > _GREEDY_SECONDS * sizes)))
-            if not len(costly):
+            if not len(costly) or (attempt and deadline.expired()):
                 break
-            members, attempt = best.members(costly), attempt + 1
-            if attempt % 8 or not np.isfinite(best.totals).all():
-                noise = 0.1 if attempt == 1 else rng.uniform(0.1, 2.0)
-                order = min_fill_order(
-                    adjacency, labels, members, horizon, rng, deadline, None, noise
-                )[0]
-                spent += _GREEDY_SECONDS * len(members)
+            if attempt and sweeps * sweep_seconds < max(seconds, 0.01):
+                order = anneal_order(adjacency, best.order, sweeps, rng, deadline)
+                spent, sweeps = spent + sweeps * sweep_seconds + 1e-3, min(2 * sweeps, _MOST_SWEEPS)
             else:
-                effort = min(spent, seconds - spent)
-                order = anneal_order(
-                    adjacency,
-                    labels,
-                    best.order,
-                    horizon,
-                    int(effort / _WORK_SECONDS) + 1,
-                    rng,
-                    deadline,
-                )
-                spent += effort
+                members, noise = best.members(costly), 1.0 if attempt else 0.1
+                order = min_fill_order(adjacency, labels, members, horizon, rng, deadline, None, noise)[0]
+                spent += _GREEDY_SECONDS * len(members) + 1e-3
             keep_cheaper(best, measured(order))
+            attempt += 1
     return best.order

@@ -35,9 +35,9 @@ def measure(adjacency: Adjacency, labels: Ints, order: Ints, limit: float) -> Or
 
 
 def keep_cheaper(best: Ordering, other: Ordering) -> None:
-    """Take into `best` each cluster that `other` covers and orders more cheaply."""
+    """Take into `best` each cluster that `other` covers and orders no worse."""
     covered = np.diff(other.cluster_start) > 0
-    cheaper = np.flatnonzero(covered & (other.totals < best.totals[: len(covered)]))
+    cheaper = np.flatnonzero(covered & (other.totals <= best.totals[: len(covered)]))
     best.order[best.positions(cheaper)] = other.members(cheaper)
     best.totals[cheaper] = other.totals[cheaper]
 

@@ -1,13 +1,10 @@
-"""Improving an elimination order by moving one variable at a time."""
+"""Moving one variable in a forest's elimination order, or between its clusters."""
 
 import math
 
 import numpy as np
 
-from autogmf.arrays import Ints
-from autogmf.compiled import inlined, kernel, subroutine
-from autogmf.deadline import Deadline, passed
-from autogmf.graph.adjacency import Adjacency
+from autogmf.compiled import inlined, subroutine
 from autogmf.graph.forest import (
     ABSENT,
     LENGTH,
@@ -17,43 +14,11 @@ from autogmf.graph.forest import (
     Forest,
     commit,
     disturb,
-    plant_forest,
     rollback,
     settle,
     staged_entries,
 )
-from autogmf.random_stream import Stream, below, new_stream, uniform
-
-_TEMPERATURE = 0.05
-
-
-def anneal_order(
-    adjacency: Adjacency,
-    labels: Ints,
-    order: Ints,
-    limit: float,
-    work: int,
-    rng: np.random.Generator,
-    deadline: Deadline,
-) -> Ints:
-    """An order with, usually, fewer table entries. A unit of work takes a few nanoseconds."""
-    forest = plant_forest(adjacency, labels, order, limit)
-    _anneal(forest, work, new_stream(rng), deadline)
-    return forest.order()
-
-
-@kernel
-def _anneal(forest: Forest, work: int, stream: Stream, deadline: Deadline) -> None:
-    forest.counters[WORK] = 0
-    while forest.counters[WORK] < work and not passed(deadline):
-        variable = below(stream, len(forest.labels))
-        for _ in range(3):
-            rival = below(stream, len(forest.labels))
-            if forest.sizes[rival] > forest.sizes[variable]:
-                variable = rival
-        try_reordering(
-            forest, variable, _TEMPERATURE * (1.0 - forest.counters[WORK] / work), stream
-        )
+from autogmf.random_stream import Stream, below, uniform
 
 
 @subroutine

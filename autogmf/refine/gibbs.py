@@ -9,7 +9,7 @@ import numpy as np
 from autogmf.arrays import Floats, Ints
 from autogmf.deadline import Deadline
 from autogmf.engine.gmf import Solver
-from autogmf.engine.state import State
+from autogmf.engine.state import blank_state
 
 # A variable's conditional marginal is noisiest at a border, so there it counts for less.
 _BORDER_WEIGHT = 0.25
@@ -21,7 +21,7 @@ class Chains:
     def __init__(self, solvers: list[Solver], assignments: Ints) -> None:
         graph = solvers[0].graph
         self._solvers, self.assignments = solvers, assignments
-        self._marginals = np.zeros(len(graph.unary))
+        self._state = blank_state(graph, np.zeros(len(graph.unary)))
         self._weights = [
             np.repeat(np.where(solver.plan.border, _BORDER_WEIGHT, 1.0), graph.cardinalities)
             for solver in solvers
@@ -35,11 +35,11 @@ class Chains:
         self._rounds += 1
         for chain, assignment in enumerate(self.assignments):
             which = (self._rounds + chain) % len(self._solvers)
-            state = State(self._marginals, self._marginals[:0], self._marginals, assignment)
+            state = self._state._replace(assignment=assignment)
             if not self._solvers[which].resample(state, deadline, period is not None):
                 return False
             if period is not None:
-                self._sums[period, chain] += self._weights[which] * self._marginals
+                self._sums[period, chain] += self._weights[which] * state.marginals
                 self._totals[period, chain] += self._weights[which]
         return True
 

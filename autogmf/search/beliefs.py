@@ -2,26 +2,31 @@
 
 import numpy as np
 
-from autogmf.arrays import Flags
+from autogmf.arrays import Flags, Floats
 from autogmf.partition.weighting import Doubt
 
-_PRIOR_SPREAD, _PRIOR_SURPRISE, _PRIOR_WEIGHT = 0.8, 0.5, 0.3
 # The average runs over about this many of the latest observations.
 _MEMORY = 6.0
+# Mean field is overconfident at borders, so a variable there counts only until it is seen inside.
+_BORDER_WEIGHT = 0.2
 
 
 class Beliefs:
-    """A running average of doubt. Mean field is overconfident at borders, so they count little."""
+    """A first guess at doubt, and a running average of what the fits have shown."""
 
-    def __init__(self, count: int) -> None:
-        self.doubt = Doubt(np.full(count, _PRIOR_SPREAD), np.full(count, _PRIOR_SURPRISE))
-        self._weights = np.full(count, _PRIOR_WEIGHT)
+    def __init__(self, guess: Doubt) -> None:
+        self._guess = self._average = guess
+        self._weights = np.full(len(guess.spread), 0.5)
+
+    def doubt(self, caution: float = 0.25) -> Doubt:
+        """The average, with this share of the first guess mixed back in."""
+        return _blend(self._average, self._guess, caution)
 
     def observe(self, seen: Doubt, refitted: Flags, border: Flags) -> None:
-        # A border variable informs only until it has once been seen inside a cluster.
-        weights = refitted * np.where(border, np.clip(1.0 - self._weights, 0.0, 0.3), 1.0)
-        shares = weights / (self._weights + weights)
-        self.doubt = Doubt(
-            *(old + shares * (new - old) for old, new in zip(self.doubt, seen, strict=True))
-        )
+        weights = refitted * np.where(border, np.clip(1 - self._weights, 0, _BORDER_WEIGHT), 1.0)
+        self._average = _blend(self._average, seen, weights / (self._weights + weights))
         self._weights = np.minimum(self._weights + weights, _MEMORY)
+
+
+def _blend(old: Doubt, new: Doubt, share: float | Floats) -> Doubt:
+    return Doubt(*(first + share * (second - first) for first, second in zip(old, new, strict=True)))

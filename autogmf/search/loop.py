@@ -57,7 +57,7 @@ class Search:
         count = problem.adjacency.variable_count
         self._ladder = Ladder(count, table_ceiling(budget, count), pace.planned_seconds)
         self._sampler = Sampler(strategy, int(rng.integers(2**31)))
-        self._beliefs = Beliefs(count)
+        self._beliefs = Beliefs(problem.doubt(None))
         self._fitted: Counter[bytes] = Counter()
         self._history: list[Trial] = []
         self._others: list[Candidate] = []
@@ -113,7 +113,7 @@ class Search:
             suggestion.parameters,
             Limits(table_size, strategy.max_cluster_size, strategy.max_clusters),
             strategy.polish,
-            self._beliefs.doubt,
+            self._beliefs.doubt(self._rng.random() ** 2),
             best or self._fallback,
             best.fit.bound if best else -math.inf,
             dict(self._fitted),

@@ -20,14 +20,12 @@ _SMALLEST_REGION = 16
 def choose_move(rng: np.random.Generator) -> tuple[str, dict[str, Value]]:
     """A move and its parameters. `reach` sets the region's size, on a log scale up to 1."""
     move = MOVES[rng.choice(len(MOVES), p=list(_SHARES.values()))]
-    cold = rng.random() < (0.5 if move == "restart" else 0.15)
+    starts = ("reheated", "annealed") if move == "restart" else ("warm",) * 5 + ("reheated",)
     return move, {
         "reach": min(1.0, rng.uniform(0.0, 1.5)),
         "heat": float(np.exp(rng.uniform(np.log(0.05), np.log(1.0)))),
         "noise": rng.uniform(0.0, 0.6),
-        "start": ("reheated", "annealed")[int(cold)]
-        if move == "restart"
-        else ("warm", "reheated")[int(cold)],
+        "start": starts[rng.integers(len(starts))],
     }
 
 

@@ -12,7 +12,7 @@ from autogmf.graph.adjacency import Adjacency
 from autogmf.partition.partition import Partition
 from autogmf.partition.weighting import Doubt
 
-STARTS = ("warm", "annealed", "reheated", "random")
+STARTS = ("warm", "guessed", "annealed", "reheated", "random")
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Candidate:
 class Start(NamedTuple):
     """How a fit begins. `kind` is one of `STARTS`.
 
-    A warm start continues from `previous`, and a reheated one anneals briefly from there. With
-    a `region`, only the clusters that touch it start afresh.
+    A warm start continues from `previous`, and a reheated one anneals briefly from there. A
+    guessed one does so from the problem's first guess. With a `region`, only the clusters that touch it start afresh.
     """
 
     kind: str
@@ -53,5 +53,5 @@ class Problem(Protocol):
     def converge(self, candidate: Candidate, rng: np.random.Generator, deadline: Deadline) -> Fit:
         """Continue a fit to a tight fixed point."""
 
-    def doubt(self, fit: Fit) -> Doubt:
-        """How uncertain a fit leaves each variable."""
+    def doubt(self, fit: Fit | None) -> Doubt:
+        """How uncertain a fit leaves each variable; without one, a first guess."""

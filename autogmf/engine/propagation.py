@@ -1,0 +1,94 @@
+"""Loopy belief propagation, as a first guess at the marginals. No bound rests on it.
+
+Mean field is sure of whichever mode it finds, so a search guided by it alone may never look
+at another. Propagation errs differently.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from autogmf.arrays import Floats, Ints, normalize_rows, reduce_rows, starts_of
+from autogmf.compiled import inlined, kernel
+from autogmf.deadline import Deadline, passed
+from autogmf.engine.messages import softmax
+from autogmf.model.factor_graph import FactorGraph, next_entry
+
+_MOST_SWEEPS, _MOST_WORK = 60, 5e6
+_DAMPING, _FLOOR = 0.3, 1e-9
+
+
+class _Messages(NamedTuple):
+    """What each slot of each scope hears from its factor, from `start[slot]`, and their log sums."""
+
+    start: Ints
+    values: Floats
+    log_beliefs: Floats
+    incoming: Floats
+    outgoing: Floats
+    digits: Ints
+
+
+def propagated_marginals(graph: FactorGraph, deadline: Deadline) -> Floats:
+    """Beliefs averaged over the later sweeps, which smooths any oscillation."""
+    start = starts_of(graph.cardinalities[graph.scopes])
+    room = np.diff(start[graph.scope_start]).max(initial=0)
+    digits = np.zeros(np.diff(graph.scope_start).max(initial=0), np.int64)
+    messages = _Messages(start, np.ones(start[-1]), graph.unary.copy(), *np.empty((2, room)), digits)
+    sweeps = int(np.clip(_MOST_WORK / (len(graph.log_values) + 1), 2, _MOST_SWEEPS))
+    tables, total = np.exp(graph.log_values), np.zeros(len(graph.unary))
+    for sweep in range(sweeps):
+        _sweep(graph, tables, messages, deadline)
+        if 2 * sweep >= sweeps or deadline.expired():
+            peaks = reduce_rows(np.maximum, messages.log_beliefs, graph.state_start)
+            beliefs = np.exp(messages.log_beliefs - np.repeat(peaks, graph.cardinalities))
+            total += normalize_rows(beliefs, graph.state_start)
+            if deadline.expired():
+                break
+    return normalize_rows(total, graph.state_start)
+
+
+@kernel
+def _sweep(graph: FactorGraph, tables: Floats, messages: _Messages, deadline: Deadline) -> None:
+    incoming, outgoing, digits = messages.incoming, messages.outgoing, messages.digits
+    for factor in range(len(graph.has_zero)):
+        if passed(deadline):
+            return
+        first = graph.scope_start[factor]
+        scope = graph.scopes[first : graph.scope_start[factor + 1]]
+        start = messages.start[first:]
+        for axis in range(len(scope)):
+            _listen(graph, messages, scope[axis], start[axis], start[axis] - start[0])
+        for entry in range(graph.table_start[factor], graph.table_start[factor + 1]):
+            product = tables[entry]
+            for axis in range(len(scope)):
+                product *= incoming[start[axis] - start[0] + digits[axis]]
+            for axis in range(len(scope)):
+                outgoing[start[axis] - start[0] + digits[axis]] += product
+            next_entry(digits, scope, graph.cardinalities)
+        for axis in range(len(scope)):
+            _speak(graph, messages, scope[axis], start[axis], start[axis] - start[0])
+
+
+@inlined
+def _listen(graph: FactorGraph, messages: _Messages, variable: int, slot: int, place: int) -> None:
+    states, beliefs = graph.cardinalities[variable], messages.log_beliefs[graph.state_start[variable] :]
+    for state in range(states):
+        beliefs[state] -= math.log(messages.values[slot + state])
+        messages.incoming[place + state], messages.outgoing[place + state] = beliefs[state], 0.0
+    softmax(messages.incoming[place:], states)
+    for state in range(states):
+        messages.incoming[place + state] += _FLOOR
+
+
+@inlined
+def _speak(graph: FactorGraph, messages: _Messages, variable: int, slot: int, place: int) -> None:
+    states, mass = graph.cardinalities[variable], 1e-300
+    for state in range(states):
+        messages.outgoing[place + state] /= messages.incoming[place + state]
+        mass += messages.outgoing[place + state]
+    for state in range(states):
+        new = messages.outgoing[place + state] / mass + _FLOOR
+        messages.values[slot + state] += (1.0 - _DAMPING) * (new - messages.values[slot + state])
+        messages.log_beliefs[graph.state_start[variable] + state] += math.log(messages.values[slot + state])
