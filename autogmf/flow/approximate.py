@@ -15,7 +15,6 @@ from autogmf.flow.piece import Part, Piece
 from autogmf.graph.adjacency import coupling_strengths
 from autogmf.partition.partition import Partition
 from autogmf.partition.weighting import border_losses, weigh
-from autogmf.refine.conditioning import disagreement
 from autogmf.refine.mixture import Mixture
 from autogmf.refine.stages import CLOSED, Refiner
 from autogmf.search.loop import Found, Search, table_ceiling
@@ -64,12 +63,11 @@ def _refined(
     if upper - fit.bound < CLOSED or budget.deadline.expired():
         return piece
 
-    solver, rivals = problem.solver(piece.partition, rng), [other.fit for other in found.others]
+    solver, rivals = problem.solver(piece.partition, rng), [other.fit.state for other in found.others]
     costs = weigh("belief", problem.adjacency, problem.strengths, found.beliefs.doubt(), 0.0, rng)
     promise = border_losses(problem.adjacency, costs, piece.partition.labels)
-    promise += disagreement(piece.marginals, fit.bound, rivals, graph.state_start)
     mixture = refiner.condition(
-        solver, fit, promise, [rival.state.marginals for rival in rivals], upper
+        solver, fit, promise, rivals, upper
     )
     if len(mixture.leaves) > 1 or mixture.bound > fit.bound:
         piece = dataclasses.replace(

@@ -29,7 +29,8 @@ from autogmf.partition.partition import Partition
 from autogmf.partition.weighting import Doubt
 from autogmf.search.problem import Candidate, Start
 
-_FINAL = Stopping(tolerance=1e-10, max_sweeps=2000)
+# The last fit runs to this many sweeps or, with no deadline to stop it, table entries.
+_MOST_SWEEPS, _MOST_WORK = 2000, 5e8
 # In the search, a fit ends when a sweep gains less than this per variable.
 _LEAST_GAIN = 2e-6
 
@@ -111,7 +112,10 @@ class DiscreteProblem:
         if deadline.expired():
             return candidate.fit
         solver = self.solver(candidate.partition, rng)
-        return solver.ascend(candidate.fit.state.copy(), solver.all_stale(), deadline, _FINAL)
+        work = candidate.partition.entries + 100 * self.graph.variable_count
+        sweeps = _MOST_SWEEPS if deadline.end < math.inf else int(np.clip(_MOST_WORK / work, 10, _MOST_SWEEPS))
+        stopping = Stopping(tolerance=1e-10, max_sweeps=sweeps)
+        return solver.ascend(candidate.fit.state.copy(), solver.all_stale(), deadline, stopping)
 
     def doubt(self, fit: Fit | None) -> Doubt:
         marginals, start = fit.state.marginals if fit else self.guess, self.graph.state_start

@@ -43,7 +43,7 @@ def fit_to_count(task: PartitionTask, partition: Partition) -> Partition | None:
     most = task.limits.cluster_count
     if most is None or len(partition.sizes) <= most:
         return partition
-    labels = renumbered(merge_clusters(task, partition.labels, partition.order, most))
+    labels = renumbered(merge_clusters(task, partition.labels, partition.order, fewest=most))
     labels = pack_clusters(task, labels, most)
     if labels.max() >= most:
         return None

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autogmf.arrays import Ints, ranges, rows_of
+from autogmf.arrays import Floats, IntMatrix, Ints, ranges, reduce_rows, rows_of
 from autogmf.compiled import inlined, kernel
 from autogmf.deadline import Deadline, passed
 from autogmf.graph.cliques import group_by_cluster
@@ -12,41 +12,67 @@ from autogmf.graph.forest import Forest, commit, plant_forest, rollback, settle
 from autogmf.graph.heap import push
 from autogmf.partition.scheme import PartitionTask
 
-_REFUSAL_SLOTS = 2**16
+# Each round considers this share of the pairs: more while they are so many that rounds are slow.
+_SHARE, _HURRIED_SHARE, _MANY_PAIRS, _FEWEST_PAIRS = 0.1, 0.3, 100_000, 20
+# In one round a cluster merges once, or grows to this multiple of its size.
+_GROWTH = 1.5
 
 
 class _Clusters(NamedTuple):
-    """Each cluster's members form a ring through `next_member`.
-
-    `refused` remembers pairs that did not fit. Their supersets cannot fit either.
-    """
+    """Each cluster's members form a ring through `next_member`. A merged cluster has size 0."""
 
     sizes: Ints
+    former_sizes: Ints
     next_member: Ints
-    refused: Ints
     most_members: int
 
 
-def merge_clusters(task: PartitionTask, labels: Ints, order: Ints, fewest: int = 1) -> Ints:
-    """Merge across cut edges, costliest first, keeping to `order` and leaving `fewest` clusters."""
-    adjacency = task.adjacency
-    firsts, seconds = rows_of(adjacency.start), adjacency.neighbours
-    edges = np.flatnonzero(labels[firsts] < labels[seconds])
-    edges = edges[np.argsort(-task.costs.edges[edges])]
+def merge_clusters(
+    task: PartitionTask, labels: Ints, order: Ints, averaging: float = 0.0, fewest: int = 1
+) -> Ints:
+    """Merge the pairs of clusters with most weight between them, while they fit under `order`.
+
+    A pair's weight is divided by its number of edges to the power `averaging`. Merging stops
+    at `fewest` clusters.
+    """
+    adjacency, count = task.adjacency, len(labels)
     members, start = group_by_cluster(labels, order)
     next_member = np.empty_like(labels)
     next_member[members] = np.roll(members, -1)
     next_member[members[start[1:] - 1]] = members[start[:-1]]
-    clusters = _Clusters(
-        np.diff(start),
-        next_member,
-        np.full(_REFUSAL_SLOTS, -1),
-        task.limits.cluster_size or len(labels),
-    )
+    sizes, leaders = np.diff(start), members[start[:-1]]
+    clusters = _Clusters(sizes, sizes.copy(), next_member, task.limits.cluster_size or count)
     forest = plant_forest(adjacency, labels, order, task.limits.table_size)
-    merges = len(start) - 1 - fewest
-    _merge(forest, clusters, firsts[edges], seconds[edges], merges, task.deadline)
+
+    firsts, seconds = labels[rows_of(adjacency.start)], labels[adjacency.neighbours]
+    cut = np.flatnonzero(firsts < seconds)
+    pairs, weights, edges = np.array([firsts[cut], seconds[cut]]), task.costs.edges[cut], np.ones(len(cut))
+    merges = len(sizes) - fewest
+    while merges > 0 and not task.deadline.expired():
+        pairs, weights, edges = _pooled(forest.labels[leaders[pairs]], weights, edges, count)
+        # A pair that was refused has weight -inf, as have its supersets, which cannot fit either.
+        open_pairs = np.flatnonzero(weights > -np.inf)
+        if not len(open_pairs):
+            break
+        scores = -weights[open_pairs] / edges[open_pairs] ** averaging
+        share = _HURRIED_SHARE if len(scores) > _MANY_PAIRS else _SHARE
+        taken = min(len(scores), max(_FEWEST_PAIRS, int(share * len(scores))))
+        best = np.argpartition(scores, taken - 1)[:taken]
+        clusters.former_sizes[:] = sizes
+        chosen = open_pairs[best[np.argsort(scores[best])]]
+        merges = _merge(forest, clusters, leaders[pairs], chosen, weights, merges, task.deadline)
     return forest.labels
+
+
+def _pooled(pairs: Ints, weights: Floats, edges: Floats, count: int) -> tuple[Ints, Floats, Floats]:
+    """One entry for each two different clusters."""
+    codes = pairs.min(axis=0) * count + pairs.max(axis=0)
+    ranked = np.flatnonzero(pairs[0] != pairs[1])
+    ranked = ranked[np.argsort(codes[ranked], kind="stable")]
+    start = np.flatnonzero(np.diff(codes[ranked], prepend=-1, append=-1))
+    start = start if len(start) else np.zeros(1, np.int64)
+    totals = (reduce_rows(np.add, values[ranked], start) for values in (weights, edges))
+    return np.array(np.divmod(codes[ranked[start[:-1]]], count)), next(totals), next(totals)
 
 
 def pack_clusters(task: PartitionTask, labels: Ints, fewest: int) -> Ints:
@@ -72,34 +98,37 @@ def pack_clusters(task: PartitionTask, labels: Ints, fewest: int) -> Ints:
 def _merge(
     forest: Forest,
     clusters: _Clusters,
-    firsts: Ints,
-    seconds: Ints,
+    ends: IntMatrix,
+    chosen: Ints,
+    weights: Floats,
     merges: int,
     deadline: Deadline,
-) -> None:
+) -> int:
+    """Try the chosen pairs, given by a member of each. Returns how many merges are still wanted."""
     labels, sizes, ring = forest.labels, clusters.sizes, clusters.next_member
-    for edge in range(len(firsts)):
-        if merges <= 0 or passed(deadline):
-            return
-        guest, host = firsts[edge], seconds[edge]
+    for pair in chosen:
+        guest, host = ends[0, pair], ends[1, pair]
         if sizes[labels[guest]] > sizes[labels[host]]:
             guest, host = host, guest
         small, large = labels[guest], labels[host]
-        pair = min(small, large) * len(labels) + max(small, large)
-        slot = (small + large + 40503 * min(small, large)) & (_REFUSAL_SLOTS - 1)
-        too_many = sizes[small] + sizes[large] > clusters.most_members
-        if small == large or too_many or clusters.refused[slot] == pair:
+        has_grown = sizes[small] > clusters.former_sizes[small]
+        has_grown |= sizes[large] > _GROWTH * clusters.former_sizes[large]
+        if small == large or has_grown or merges == 0 or passed(deadline):
+            continue
+        if sizes[small] + sizes[large] > clusters.most_members:
+            weights[pair] = -np.inf
             continue
         _relabel(forest, ring, guest, large, True)
         if settle(forest):
             commit(forest)
-            sizes[large] += sizes[small]
+            sizes[large], sizes[small] = sizes[large] + sizes[small], 0
             ring[guest], ring[host] = ring[host], ring[guest]
             merges -= 1
         else:
             _relabel(forest, ring, guest, small, False)
             rollback(forest)
-            clusters.refused[slot] = pair
+            weights[pair] = -np.inf
+    return merges
 
 
 @inlined

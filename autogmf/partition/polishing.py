@@ -35,7 +35,7 @@ _MOST_EVICTIONS = 3
 _COOLING = 0.05
 _ORDER_TEMPERATURE = 0.01
 # What a table at the limit costs, in temperatures. It keeps room free for later moves.
-_CROWDING = 0.3
+_CROWDING = 0.15
 
 
 class _Annealing(NamedTuple):

@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autogmf.arrays import Flags, Floats, IntMatrix, Ints
-from autogmf.compiled import inlined, kernel, subroutine
+from autogmf.arrays import Flags, Floats, Ints
+from autogmf.compiled import kernel, subroutine
 from autogmf.deadline import Deadline, passed
 from autogmf.graph.contraction import (
     BIT,
     ContractionTree,
-    Words,
     contraction_tree,
     elimination_order,
     lowest_bit,

@@ -10,18 +10,16 @@ import math
 
 import numpy as np
 
-from autogmf.arrays import Floats, Ints, reduce_rows
+from autogmf.arrays import Floats
 from autogmf.deadline import Deadline
-from autogmf.engine.fit import Fit, Stopping
+from autogmf.engine.fit import Fit
 from autogmf.engine.gmf import Solver
 from autogmf.engine.mean_fields import Softening
-from autogmf.engine.starts import carry_over, fit_annealed, independent_state, random_state
+from autogmf.engine.starts import carry_over
 from autogmf.refine.mixture import Leaf, Mixture
+from autogmf.refine.modes import STOPPING, Mode, fit_mode
 
-_STOPPING = Stopping(tolerance=2e-3, max_sweeps=30, least_gain=1e-3)
 _SOFT_ZEROS = Softening(1.0, 5.0)
-# A leaf this heavy deserves a second start, which may find another mode.
-_HEAVY = 0.1
 # A leaf with less than this share of the mass is dropped, which costs the bound as little.
 _NEGLIGIBLE = 1e-12
 _FAILURE_PENALTY = 0.3
@@ -35,12 +33,14 @@ class Conditioning:
         solver: Solver,
         fit: Fit,
         promise: Floats,
-        rivals: list[Floats],
+        modes: dict[int, Mode],
         rng: np.random.Generator,
     ) -> None:
-        """`promise` guesses each variable's gain. `rivals` are marginals of other good fits."""
-        self._solver, self._rivals, self._rng = solver, rivals, rng
+        """`promise` guesses each variable's gain. `modes` are known alternatives, by pivot."""
+        self._solver, self._modes, self._rng = solver, modes, rng
         self._gains, self._counts = promise.copy(), np.full(len(promise), 0.3)
+        for pivot, mode in modes.items():
+            self._gains[pivot] += np.logaddexp(0.0, mode.log_odds) * (1 + math.log(len(mode.variables)))
         self._tickets = itertools.count()
         self._heap: list[tuple[float, int, Leaf, tuple[int, ...]]] = []
         self._settled: list[Leaf] = []
@@ -99,8 +99,9 @@ class Conditioning:
             excluded = np.append(leaf.excluded, removed)
             solver = self._solver.without(excluded)
             fit = self._refit(solver, leaf, variable, deadline)
-            if children and leaf.bound > self.bound + math.log(_HEAVY):
-                fit = max(fit, self._fit_afresh(solver, excluded, deadline), key=lambda f: f.bound)
+            if children and (mode := self._modes.get(variable)):
+                other = fit_mode(solver, leaf.state, mode, deadline, fit.bound)
+                fit = other if other.bound > fit.bound else fit
             if fit.bound > self.bound + math.log(_NEGLIGIBLE):
                 children.append(Leaf(excluded, fit.state, fit.bound))
         return children
@@ -113,22 +114,5 @@ class Conditioning:
             # The neighbours may forbid every state that is left: move first, and let them follow.
             solver.sweep(state, stale.copy(), deadline, _SOFT_ZEROS, tolerance=np.inf)
             stale = carry_over(solver, state, stale[solver.plan.labels])
-        return solver.ascend(state, stale, deadline, _STOPPING)
+        return solver.ascend(state, stale, deadline, STOPPING)
 
-    def _fit_afresh(self, solver: Solver, excluded: Ints, deadline: Deadline) -> Fit:
-        graph = solver.graph
-        clashes = [marginals[excluded].sum() for marginals in self._rivals]
-        if not solver.has_zeros and min(clashes, default=1.0) < 0.5:
-            state = independent_state(graph, self._rivals[int(np.argmin(clashes))].copy())
-            return solver.ascend(state, solver.all_stale(), deadline, _STOPPING)
-        return fit_annealed(solver, random_state(graph, self._rng), deadline, _STOPPING)
-
-
-def disagreement(marginals: Floats, bound: float, rivals: list[Fit], state_start: Ints) -> Floats:
-    """For each variable, the mass that other fits suggest is missing where they differ on it."""
-    missing = np.zeros(len(state_start) - 1)
-    for rival in rivals:
-        distance = reduce_rows(np.add, abs(rival.state.marginals - marginals), state_start) / 2
-        # A rival's bound is low partly because its partition is worse, so its deficit is halved.
-        missing = np.maximum(missing, distance**2 * math.exp(min(0.0, rival.bound - bound) / 2))
-    return missing

@@ -32,6 +32,8 @@ def correct(
     slope = np.clip(covariance / (per_variable((offsets**2).sum(axis=0)) + 0.01), 0.0, 1.0)
     differences = means - mixture - np.repeat(slope, states) * (origins - mixture)
     shift, variance = differences.mean(axis=0), differences.var(axis=0, ddof=1) / chains
+    # Light modes get no chain, and nothing shows whether the chains would have reached them.
+    variance += (np.repeat(1.0 - slope, states) * (origins.mean(axis=0) - mixture)) ** 2
 
     # Empirical Bayes: a shift is real in the proportion that it, and the others, exceed the noise.
     signal, noise = per_variable(shift**2), per_variable(variance)

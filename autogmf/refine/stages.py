@@ -2,7 +2,6 @@
 
 import math
 import os
-import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,9 +11,11 @@ import numpy as np
 from autogmf.arrays import Floats, Ints
 from autogmf.budget import Budget, Monitor
 from autogmf.deadline import Deadline, OutOfTime
-from autogmf.engine.fit import Fit, OutOfMemory
+from autogmf.engine.fit import Fit, OutOfMemory, Stopping
 from autogmf.engine.gmf import Solver
 from autogmf.engine.plan import make_plan
+from autogmf.engine.starts import fit_annealed, random_state
+from autogmf.engine.state import State
 from autogmf.engine.tree import clique_sizes
 from autogmf.graph.adjacency import Adjacency
 from autogmf.graph.min_fill import min_fill_order
@@ -26,6 +27,7 @@ from autogmf.refine.correction import Correction, correct
 from autogmf.refine.gibbs import Chains
 from autogmf.refine.mini_buckets import plan_mini_buckets
 from autogmf.refine.mixture import Mixture
+from autogmf.refine.modes import Mode, ModeFinder
 from autogmf.refine.upper_bound import MiniBuckets, crude_upper_bound
 
 P = lambda k, d: float(os.environ.get(k, d))
@@ -35,6 +37,7 @@ _UPPER_SHARE, _CONDITIONING_SHARE = 0.12, P("CS", 0.45)
 _SECONDS_PER_WEIGHTED_ENTRY, _SECONDS_PER_CLIQUE = 1e-8, 3e-6
 _TIGHTENINGS = 12
 _CHAINS = int(P("CH", 16))
+_MODE_SHARE, _MOST_RESTARTS = 0.3, 40
 _BURN_IN = 0.12
 
 
@@ -81,11 +84,13 @@ class Refiner:
         return best
 
     def condition(
-        self, solver: Solver, fit: Fit, promise: Floats, rivals: list[Floats], upper: float
+        self, solver: Solver, fit: Fit, promise: Floats, rivals: list[State], upper: float
     ) -> Mixture:
         """Split until the time or memory is used, the interval closes, or gains dry up."""
-        budget, conditioning = self.budget, Conditioning(solver, fit, promise, rivals, self.rng)
-        deadline, started = budget.stage(_CONDITIONING_SHARE), time.monotonic()
+        budget, deadline = self.budget, self.budget.stage(_CONDITIONING_SHARE)
+        self.monitor.report("conditioning")
+        modes = self._find_modes(solver, fit, rivals, deadline.share(_MODE_SHARE) if budget.timed else deadline)
+        conditioning = Conditioning(solver, fit, promise, modes, self.rng)
         leaf_bytes = sum(array.nbytes for array in fit.state) + 2000
         most_leaves = (budget.memory - solver.bytes) / (2 * leaf_bytes) - 3
         checkpoint, earlier, splits = 64, -math.inf, 0
@@ -134,6 +139,18 @@ class Refiner:
         return correct(marginals, origins, *means, self.graph.state_start)
 
     debug = {}
+
+    def _find_modes(self, solver: Solver, fit: Fit, rivals: list[State], deadline: Deadline) -> dict[int, Mode]:
+        finder = ModeFinder(solver, self.adjacency, fit)
+        for rival in rivals:
+            finder.examine(rival, deadline)
+        for _ in range(min(self.budget.trials or _MOST_RESTARTS, _MOST_RESTARTS)):
+            if deadline.expired():
+                break
+            restart = fit_annealed(solver, random_state(self.graph, self.rng), deadline, Stopping(max_sweeps=3))
+            if restart.feasible:
+                finder.examine(restart.state, deadline)
+        return finder.modes
 
     def _orders(self, orders: list[Ints], limit: float, deadline: Deadline) -> Iterator[Ints]:
         yield from orders

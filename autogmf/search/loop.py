@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,15 @@ class Found:
     history: tuple[Trial, ...]
 
 
+class _Champion(NamedTuple):
+    """The draw with the highest bound, which is repeated whenever the table limit rises."""
+
+    suggestion: Suggestion
+    bound: float
+    table_size: float
+    seconds: float
+
+
 class Search:
     def __init__(
         self,
@@ -63,6 +73,7 @@ class Search:
         self._others: list[Candidate] = []
         self._fallback: Candidate | None = None
         self._best: Candidate | None = None
+        self._champion: _Champion | None = None
         self._launched = self._moves_due = 0
 
     def run(self, pool: Pool) -> Found:
@@ -95,19 +106,25 @@ class Search:
         return not exhausted and self._pace.continues(self._best.fit.bound if self._best else None)
 
     def _propose(self) -> tuple[Suggestion, Proposal]:
-        strategy, best = self._strategy, self._best
+        strategy, best, elapsed = self._strategy, self._best, self._pace.elapsed()
+        # Schemes are compared at one table size, unless that takes too long.
+        comparing = self._sampler.has_untried_defaults and elapsed < 0.5 * self._pace.planned_seconds
+        table_size = self._ladder.limit(0.0 if comparing else elapsed)
+        precedent = self._champion and self._champion.seconds
         if self._given:
             cold = [kind for kind in STARTS if kind != "warm"]
             start = cold[(self._launched - 1) % len(cold)] if self._launched else "warm"
             suggestion = Suggestion("given", {"start": start})
-        elif self._moves_due and best and not self._sampler.has_untried_defaults:
+        elif self._champion and table_size >= 2 * self._champion.table_size:
+            self._champion = self._champion._replace(table_size=table_size)
+            suggestion, precedent = self._champion.suggestion._replace(ticket=None), None
+        elif self._moves_due and best and not comparing:
             self._moves_due -= 1
             suggestion = Suggestion(*choose_move(self._rng))
         else:
             self._moves_due = strategy.local_moves
             suggestion = self._sampler.ask()
         self._launched += 1
-        table_size = self._ladder.limit(self._pace.elapsed())
         return suggestion, Proposal(
             self._given or strategy.schemes.get(suggestion.scheme, suggestion.scheme),
             suggestion.parameters,
@@ -119,7 +136,7 @@ class Search:
             dict(self._fitted),
             int(self._rng.integers(2**63)),
             self._pace.deadline,
-            self._budget.timed,
+            self._pace.partitioning(precedent),
         )
 
     def _record(self, suggestion: Suggestion, proposal: Proposal, outcome: Outcome) -> None:
@@ -137,6 +154,9 @@ class Search:
                 self._monitor.report("search", fit.bound)
             if is_draw and proposal.parameters["start"] == "warm":
                 self._ladder.observe_speed(partition, fit.convergence.sweeps, outcome.fit_seconds)
+            if is_draw and (not self._champion or fit.bound > self._champion.bound):
+                table_size, seconds = proposal.limits.table_size, outcome.partitioning_seconds
+                self._champion = _Champion(suggestion, fit.bound, table_size, seconds)
             if is_draw or self._given:
                 self._keep(candidate)
             # Later trials start from better beliefs, so each is scored against its own rival.

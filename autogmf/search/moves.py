@@ -3,11 +3,11 @@
 import numpy as np
 
 from autogmf.arrays import Flags
-from autogmf.graph.forest import ABSENT
 from autogmf.graph.sweep_order import nearest_to
 from autogmf.parameters import Value
 from autogmf.partition.fitting import fit_to_limits
-from autogmf.partition.partition import Partition, cut_edges
+from autogmf.partition.merging import merge_clusters
+from autogmf.partition.partition import Partition, cut_edges, renumbered
 from autogmf.partition.polishing import polish
 from autogmf.partition.scheme import Draft, PartitionTask
 from autogmf.partition.weighting import border_losses
@@ -15,6 +15,7 @@ from autogmf.partition.weighting import border_losses
 _SHARES = {"border": 0.5, "re-cut": 0.2, "merge": 0.1, "restart": 0.2}
 MOVES = tuple(_SHARES)
 _SMALLEST_REGION = 16
+_WORK_PER_VARIABLE, _MOST_WORK, _WORK_PER_SECOND = 1500, 1e8, 7e7
 
 
 def choose_move(rng: np.random.Generator) -> tuple[str, dict[str, Value]]:
@@ -49,7 +50,8 @@ def apply_move(
         return partition
     labels, order = partition.labels, partition.order
     if move == "re-cut":
-        labels = np.where(region, ABSENT, labels)
+        apart = renumbered(np.where(region, len(labels) + np.arange(len(labels)), labels))
+        labels = merge_clusters(task, apart, order, task.rng.uniform(0.0, 0.5))
     elif move == "merge":
         partition, region = _merged_pair(task, partition, region)
         labels, order = partition.labels, partition.order
@@ -61,16 +63,10 @@ def polish_region(
 ) -> Partition:
     """Polish for about as long as refitting the region will take."""
     members = np.flatnonzero(region)
-    work = len(members) * (_WORK_PER_VARIABLE + _WORK_PER_ENTRY * entries / len(region))
-    return polish(task, draft, members, heat, work)
-
-
-import os
-
-_WORK_PER_VARIABLE, _WORK_PER_ENTRY = (
-    float(os.environ.get("WV", 1500)),
-    float(os.environ.get("WE", 1.0)),
-)
+    wanted = len(members) * (_WORK_PER_VARIABLE + entries / len(region))
+    work = min(wanted, _MOST_WORK, 0.5 * _WORK_PER_SECOND * task.deadline.remaining())
+    # A short annealing has no time to cool.
+    return polish(task, draft, members, heat * min(1.0, work / (_WORK_PER_VARIABLE * len(members))), work)
 
 
 def _merged_pair(

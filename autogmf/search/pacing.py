@@ -12,6 +12,7 @@ from autogmf.deadline import Deadline
 _LEAST_SHARE, _MOST_SHARE = 0.3, 0.85
 _WORTHWHILE_GAIN = 0.5
 _SHARE_ALONE = 0.95
+_PARTITIONING_SHARE = 0.5
 
 
 class Pace:
@@ -36,6 +37,15 @@ class Pace:
         self._bounds.append(bound)
         earlier = max(0, min(bisect.bisect(self._times, 0.75 * elapsed), len(self._times) - 6))
         return elapsed < self.planned_seconds or bound - self._bounds[earlier] > _WORTHWHILE_GAIN
+
+    def partitioning(self, precedent: float | None) -> Deadline:
+        """The deadline for making one partition, given how long the best scheme took, if known."""
+        if not self._budget.timed:
+            return self.deadline
+        seconds = _PARTITIONING_SHARE * self.deadline.remaining()
+        if precedent is not None:
+            seconds = min(seconds, max(1.5 * precedent, 0.06 * (self.deadline.end - self._started)))
+        return self.deadline._replace(end=time.monotonic() + seconds)
 
     def finishing(self) -> Deadline:
         """The deadline for converging the best fit."""

@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 
 # The parameters that the search itself reads, beside each scheme's own.
 _START: dict[str, Parameter] = {"start": Choice(STARTS)}
-_WEIGHTING: dict[str, Parameter] = {"weighting": Choice(WEIGHTINGS), "noise": Range(0.0, 1.5, 0.2)}
+_WEIGHTING: dict[str, Parameter] = {"weighting": Choice(WEIGHTINGS), "noise": Range(0.0, 1.5, 0.0)}
 _POLISH: dict[str, Parameter] = {"heat": Range(0.03, 2.0, 0.4, log=True)}
 _LARGEST_NUMBER = 20.0
 

@@ -21,8 +21,6 @@ from autogmf.search.problem import Candidate, Problem, Start
 
 # One partition is worth this many cold starts, and one warm one.
 _MOST_RESTARTS = 20
-# The most of the remaining time that making one partition may take.
-_PARTITIONING_SHARE = 0.4
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class Proposal:
     fitted: Mapping[bytes, int]
     seed: int
     deadline: Deadline
-    timed: bool
+    partitioning_deadline: Deadline
 
 
 @dataclass(frozen=True)
@@ -52,11 +50,13 @@ class Outcome:
 
     candidate: Candidate | None = None
     failure: str = ""
+    partitioning_seconds: float = 0.0
     fit_seconds: float = 0.0
 
 
 def run_trial(problem: Problem, proposal: Proposal) -> Outcome:
     rng, kind = np.random.default_rng(proposal.seed), str(proposal.parameters["start"])
+    began = time.monotonic()
     try:
         partition, region = _make_partition(problem, proposal, rng)
         if partition is None:
@@ -73,14 +73,14 @@ def run_trial(problem: Problem, proposal: Proposal) -> Outcome:
         return Outcome(failure="out of memory")
     if not fit.feasible:
         return Outcome(failure="out of time" if proposal.deadline.expired() else "infeasible")
-    return Outcome(Candidate(partition, fit), fit_seconds=time.monotonic() - started)
+    return Outcome(Candidate(partition, fit), "", started - began, time.monotonic() - started)
 
 
 def _make_partition(
     problem: Problem, proposal: Proposal, rng: np.random.Generator
 ) -> tuple[Partition | None, Flags | None]:
     """The trial's partition and, for a local move, its region."""
-    source, parameters, deadline = proposal.source, proposal.parameters, proposal.deadline
+    source, parameters = proposal.source, proposal.parameters
     if isinstance(source, Partition):
         return source, None
 
@@ -89,8 +89,7 @@ def _make_partition(
         costs = weigh(
             str(weighting), problem.adjacency, problem.strengths, proposal.doubt, noise, rng
         )
-        soon = deadline.share(_PARTITIONING_SHARE) if proposal.timed else deadline
-        return PartitionTask(problem.adjacency, costs, proposal.limits, rng, soon)
+        return PartitionTask(problem.adjacency, costs, proposal.limits, rng, proposal.partitioning_deadline)
 
     heat, region = float(parameters.get("heat", 0.0)), None
     if isinstance(source, str):

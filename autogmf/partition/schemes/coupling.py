@@ -2,25 +2,38 @@
 
 import numpy as np
 
+from autogmf.arrays import Ints
 from autogmf.graph.min_fill import min_fill_order
 from autogmf.graph.sweep_order import sweep_order
 from autogmf.partition.merging import merge_clusters
+from autogmf.partition.partition import cut_edges
 from autogmf.partition.scheme import Draft, PartitionTask, Scheme
 
+_MOST_ATTEMPTS, _ATTEMPTED_EDGES = 4, 200_000
 
-def propose(task: PartitionTask, order: str) -> Draft:
-    """Every merge is checked against one elimination order of the whole graph."""
+
+def propose(task: PartitionTask, order: str, averaging: float) -> Draft:
+    """Every merge is checked against one elimination order of the whole graph.
+
+    Early merges decide which later ones fit, so a few attempts are made and the lightest cut kept.
+    """
+    count = task.adjacency.variable_count
+    attempts = min(_MOST_ATTEMPTS, 1 + _ATTEMPTED_EDGES // len(task.costs.edges), 1 + count // 500)
+    drafts = []
+    for attempt in range(attempts):
+        sequence = _global_order(task, order)
+        jitter = task.rng.uniform(-0.1, 0.1) if attempt else 0.0
+        drafts.append(Draft(merge_clusters(task, np.arange(count), sequence, averaging + jitter), sequence))
+    return min(drafts, key=lambda draft: task.costs.edges[cut_edges(task.adjacency, draft.labels)].sum())
+
+
+def _global_order(task: PartitionTask, kind: str) -> Ints:
     adjacency, rng = task.adjacency, task.rng
-    everyone = np.arange(adjacency.variable_count)
-    together = np.zeros_like(everyone)
-    if order == "sweep":
-        sequence = sweep_order(adjacency, together, rng.permutation(everyone))[0]
-    else:
-        limit, costs = task.limits.table_size, task.costs.variables
-        sequence = min_fill_order(adjacency, together, everyone, limit, rng, task.deadline, costs)[
-            0
-        ]
-    return Draft(merge_clusters(task, everyone, sequence), sequence)
+    together, seeds = np.zeros(adjacency.variable_count, np.int64), rng.permutation(adjacency.variable_count)
+    if kind == "sweep":
+        return sweep_order(adjacency, together, seeds)[0]
+    limit, costs = task.limits.table_size, task.costs.variables
+    return min_fill_order(adjacency, together, seeds, limit, rng, task.deadline, costs)[0]
 
 
-SCHEME = Scheme("coupling", propose, {"order": ["sweep", "min-fill"]})
+SCHEME = Scheme("coupling", propose, {"order": ["sweep", "min-fill"], "averaging": {"low": 0.0, "high": 1.0, "default": 0.2}})

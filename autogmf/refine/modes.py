@@ -1,0 +1,88 @@
+"""Finding other modes near the best fit.
+
+A fit from another start is seldom better as a whole, but each connected region where it differs
+from the best is a change that can be tried alone.
+"""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from autogmf.arrays import Floats, Ints, ranges, reduce_rows
+from autogmf.deadline import Deadline
+from autogmf.engine.fit import Fit, Stopping
+from autogmf.engine.gmf import Solver
+from autogmf.engine.starts import carry_over
+from autogmf.engine.state import State
+from autogmf.graph.adjacency import Adjacency, connected_components
+
+STOPPING = Stopping(tolerance=2e-3, max_sweeps=30, least_gain=1e-3)
+# A mode this many nats below the best has too little mass to matter.
+_DEEPEST = 8.0
+_MOST_REGIONS = 6
+
+
+class Mode(NamedTuple):
+    """Other marginals and likely states for some variables. `pivot` is surely changed."""
+
+    variables: Ints
+    marginals: Floats
+    assignment: Ints
+    pivot: int = -1
+    log_odds: float = -math.inf
+
+
+def fit_mode(solver: Solver, state: State, mode: Mode, deadline: Deadline, to_beat: float) -> Fit:
+    """Refit a copy of `state` after putting the mode's values in."""
+    graph, state = solver.graph, state.copy()
+    states = ranges(graph.state_start[mode.variables], graph.cardinalities[mode.variables])
+    state.marginals[states], state.assignment[mode.variables] = mode.marginals, mode.assignment
+    stale = carry_over(solver, state, solver.stale_for(mode.variables)[solver.plan.labels])
+    return solver.ascend(state, stale, deadline, dataclasses.replace(STOPPING, to_beat=to_beat))
+
+
+class ModeFinder:
+    def __init__(self, solver: Solver, adjacency: Adjacency, best: Fit) -> None:
+        self._solver, self._adjacency, self._best = solver, adjacency, best
+        self._tried: set[bytes] = set()
+        self.modes: dict[int, Mode] = {}
+
+    def examine(self, rival: State, deadline: Deadline) -> None:
+        """Try the largest regions where a rival differs at the best partition's borders."""
+        best = self._best
+        differs = self._distances(rival) > 0.5
+        anchors = differs & self._solver.plan.border
+        if self._solver.has_zeros:
+            # Swapping a whole region between two feasible assignments leaves a feasible one.
+            differs = rival.assignment != best.state.assignment
+        regions = connected_components(self._adjacency, differs.astype(np.int64))
+        counts = np.bincount(regions, anchors & differs)
+        for region in np.argsort(-counts, kind="stable")[: min(_MOST_REGIONS, np.count_nonzero(counts))]:
+            key = np.flatnonzero(anchors & (regions == region)).tobytes()
+            if key in self._tried or deadline.expired():
+                continue
+            self._tried.add(key)
+            mode = self._restrict(rival, np.flatnonzero(regions == region))
+            fit = fit_mode(self._solver, best.state, mode, deadline, best.bound - _DEEPEST)
+            if fit.bound > best.bound - _DEEPEST:
+                self._record(fit)
+
+    def _record(self, fit: Fit) -> None:
+        distances = self._distances(fit.state)
+        pivot = int((distances * self._solver.plan.border).argmax())
+        log_odds = fit.bound - self._best.bound
+        if distances[pivot] > 0.5 and (pivot not in self.modes or log_odds > self.modes[pivot].log_odds):
+            changed = (distances > 0.1) | (fit.state.assignment != self._best.state.assignment)
+            mode = self._restrict(fit.state, np.flatnonzero(changed))
+            self.modes[pivot] = mode._replace(pivot=pivot, log_odds=log_odds)
+
+    def _distances(self, other: State) -> Floats:
+        gaps = abs(other.marginals - self._best.state.marginals)
+        return reduce_rows(np.add, gaps, self._solver.graph.state_start) / 2
+
+    def _restrict(self, state: State, variables: Ints) -> Mode:
+        graph = self._solver.graph
+        states = ranges(graph.state_start[variables], graph.cardinalities[variables])
+        return Mode(variables, state.marginals[states], state.assignment[variables])
