@@ -6,6 +6,23 @@ The names in `__all__` are public. Everything else in the package is internal.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+if TYPE_CHECKING:
+    from autogmf.errors import (
+        AutogmfError,
+        AutogmfWarning,
+        ImpossibleEvidenceError,
+        InputError,
+        NoFeasibleStateError,
+    )
+    from autogmf.inference import infer
+    from autogmf.io.evidence import read_evidence
+    from autogmf.io.models import read, write
+    from autogmf.io.results import load_result
+    from autogmf.model.model import Model
+    from autogmf.partition.registry import register_scheme
+    from autogmf.partition.scheme import PartitionTask, Scheme
+    from autogmf.results.result import Result
+
 __version__ = "0.1.0"
 
 # Each name is imported on first use, so that `autogmf --help` loads no numerical library.
@@ -24,8 +41,25 @@ _HOMES = {
     "read": "io.models",
     "read_evidence": "io.evidence",
     "register_scheme": "partition.registry",
+    "write": "io.models",
 }
-__all__ = list(_HOMES)
+__all__ = [
+    "AutogmfError",
+    "AutogmfWarning",
+    "ImpossibleEvidenceError",
+    "InputError",
+    "Model",
+    "NoFeasibleStateError",
+    "PartitionTask",
+    "Result",
+    "Scheme",
+    "infer",
+    "load_result",
+    "read",
+    "read_evidence",
+    "register_scheme",
+    "write",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,8 @@
 """Showing text, users' included, as text."""
 
+import html
 import re
+from collections.abc import Sequence
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -23,3 +25,15 @@ def inert(cell: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def aligned(rows: Sequence[tuple[str, str]]) -> list[str]:
+    """Lines of a heading and its text."""
+    width = max((len(heading) for heading, _ in rows), default=0)
+    return [f"{heading:<{width}}  {text}" for heading, text in rows]
+
+
+def html_rows(rows: Sequence[tuple[str, str]]) -> str:
+    cell = '<{0} style="text-align:left">{1}</{0}>'.format
+    cells = (cell("th", html.escape(head)) + cell("td", html.escape(text)) for head, text in rows)
+    return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"

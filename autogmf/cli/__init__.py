@@ -1,1 +1,6 @@
-"""The command line: one file per command."""
+"""The command line. Commands import the library only when they run, so that help is instant."""
+
+import time
+
+# `--time` covers the whole run, imports included.
+STARTED = time.monotonic()

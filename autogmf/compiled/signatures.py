@@ -9,7 +9,13 @@ from numba import types
 
 from autogmf.compiled.views import View
 
-_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, np.uint64: types.uint64, type(None): types.none}
+_SCALARS = {
+    int: types.int64,
+    float: types.float64,
+    bool: types.boolean,
+    np.uint64: types.uint64,
+    type(None): types.none,
+}
 
 
 def signature_of(function: Callable[..., Any]) -> Any:

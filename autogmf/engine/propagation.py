@@ -20,7 +20,7 @@ _DAMPING, _FLOOR = 0.3, 1e-9
 
 
 class _Messages(NamedTuple):
-    """What each slot of each scope hears from its factor, from `start[slot]`, and their log sums."""
+    """Each scope slot's message from its factor begins at `start[slot]` in `values`."""
 
     start: Ints
     values: Floats
@@ -35,7 +35,9 @@ def propagated_marginals(graph: FactorGraph, deadline: Deadline) -> Floats:
     start = starts_of(graph.cardinalities[graph.scopes])
     room = np.diff(start[graph.scope_start]).max(initial=0)
     digits = np.zeros(np.diff(graph.scope_start).max(initial=0), np.int64)
-    messages = _Messages(start, np.ones(start[-1]), graph.unary.copy(), *np.empty((2, room)), digits)
+    messages = _Messages(
+        start, np.ones(start[-1]), graph.unary.copy(), np.empty(room), np.empty(room), digits
+    )
     sweeps = int(np.clip(_MOST_WORK / (len(graph.log_values) + 1), 2, _MOST_SWEEPS))
     tables, total = np.exp(graph.log_values), np.zeros(len(graph.unary))
     for sweep in range(sweeps):
@@ -73,7 +75,10 @@ def _sweep(graph: FactorGraph, tables: Floats, messages: _Messages, deadline: De
 
 @inlined
 def _listen(graph: FactorGraph, messages: _Messages, variable: int, slot: int, place: int) -> None:
-    states, beliefs = graph.cardinalities[variable], messages.log_beliefs[graph.state_start[variable] :]
+    states, beliefs = (
+        graph.cardinalities[variable],
+        messages.log_beliefs[graph.state_start[variable] :],
+    )
     for state in range(states):
         beliefs[state] -= math.log(messages.values[slot + state])
         messages.incoming[place + state], messages.outgoing[place + state] = beliefs[state], 0.0
@@ -91,4 +96,6 @@ def _speak(graph: FactorGraph, messages: _Messages, variable: int, slot: int, pl
     for state in range(states):
         new = messages.outgoing[place + state] / mass + _FLOOR
         messages.values[slot + state] += (1.0 - _DAMPING) * (new - messages.values[slot + state])
-        messages.log_beliefs[graph.state_start[variable] + state] += math.log(messages.values[slot + state])
+        messages.log_beliefs[graph.state_start[variable] + state] += math.log(
+            messages.values[slot + state]
+        )

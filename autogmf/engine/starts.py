@@ -86,7 +86,7 @@ def fit_annealed(
     schedule: Schedule = COLD,
     clusters: Flags | None = None,
 ) -> Fit:
-    """Anneal some clusters, or all, and then ascend. Cut zeros start soft and end as constraints."""
+    """Anneal some clusters, or all, and then ascend. Cut zeros harden into constraints."""
     graph, cut_zeros = solver.graph, _cut_zeros(solver)
     clusters = solver.all_stale() if clusters is None else clusters
     members = clusters[solver.plan.labels]

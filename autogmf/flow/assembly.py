@@ -59,7 +59,7 @@ def assemble_result(
 def _clusters(
     count: int, posterior: Posterior, given: Clusters | None, most: int | None
 ) -> Clusters:
-    """Every variable's cluster, with members in elimination order so that a refit finds it again."""
+    """Every variable's cluster, in elimination order so that a refit finds that again."""
     labels, order = np.full(count, -1), []
     for piece in posterior.pieces:
         members = posterior.simplified.variables[piece.part.variables]

@@ -57,7 +57,8 @@ def solve_components(
     if chosen.all():
         monitor.report("exact", 0.0, 0.0)
         return pieces
-    part, fitted, notes = _part(graph, adjacency, ~chosen), None, ()
+    part, fitted = _part(graph, adjacency, ~chosen), None
+    notes: tuple[str, ...] = ()
     if given:
         fitted, notes = _fit_given(
             part, Draft(given.labels[~chosen], _within(given.order, ~chosen)), budget, rng
@@ -101,6 +102,4 @@ def _fit_given(
     fitted = fit_to_limits(task, given.labels, given.order)
     if np.array_equal(fitted.labels, renumbered(given.labels)):
         return fitted, ()
-    return fitted, (
-        f"clusters of the given partition needed tables of more than {int(limit):,} entries, and were split",
-    )
+    return fitted, (f"clusters of the partition were split, to keep tables within {int(limit):,}",)

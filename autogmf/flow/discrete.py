@@ -29,8 +29,8 @@ from autogmf.partition.partition import Partition
 from autogmf.partition.weighting import Doubt
 from autogmf.search.problem import Candidate, Start
 
-# The last fit runs to this many sweeps or, with no deadline to stop it, table entries.
-_MOST_SWEEPS, _MOST_WORK = 2000, 5e8
+# The last fit runs to this many sweeps or, with no deadline to stop it, nominal seconds.
+_MOST_SWEEPS, _MOST_SECONDS = 2000, 2.0
 # In the search, a fit ends when a sweep gains less than this per variable.
 _LEAST_GAIN = 2e-6
 
@@ -112,8 +112,11 @@ class DiscreteProblem:
         if deadline.expired():
             return candidate.fit
         solver = self.solver(candidate.partition, rng)
-        work = candidate.partition.entries + 100 * self.graph.variable_count
-        sweeps = _MOST_SWEEPS if deadline.end < math.inf else int(np.clip(_MOST_WORK / work, 10, _MOST_SWEEPS))
+        sweeps = (
+            _MOST_SWEEPS
+            if deadline.end < math.inf
+            else int(np.clip(_MOST_SECONDS / candidate.partition.sweep_seconds, 10, _MOST_SWEEPS))
+        )
         stopping = Stopping(tolerance=1e-10, max_sweeps=sweeps)
         return solver.ascend(candidate.fit.state.copy(), solver.all_stale(), deadline, stopping)
 

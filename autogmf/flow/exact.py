@@ -13,8 +13,8 @@ from autogmf.engine.state import blank_state
 from autogmf.errors import ImpossibleEvidenceError
 from autogmf.flow.piece import Part, Piece
 from autogmf.graph.adjacency import Adjacency
-from autogmf.graph.cliques import Cliques, find_cliques
-from autogmf.graph.order_search import ENTRY_SECONDS, search_orders
+from autogmf.graph.cliques import ENTRY_SECONDS, Cliques, find_cliques
+from autogmf.graph.order_search import search_orders
 from autogmf.partition.partition import Partition
 from autogmf.refine.mixture import Mixture
 

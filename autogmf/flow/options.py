@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -61,6 +61,10 @@ class Options:
             bool(refine),
             min(whole_number("jobs", jobs), 256),
         )
+
+    def leaving(self, seconds: float) -> "Options":
+        """With some of the time kept back for what follows inference."""
+        return replace(self, time_limit=self.time_limit - seconds)
 
     def budget(self, deadline: Deadline, model_bytes: float) -> Budget:
         """Tables get the memory that the libraries and the model leave, and never none."""

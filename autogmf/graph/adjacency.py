@@ -36,7 +36,9 @@ def adjacency_of(graph: FactorGraph) -> Adjacency:
     start = np.zeros(graph.variable_count + 1, np.int64)
     neighbours = np.empty((orders * (orders - 1)).sum(), np.int64)
     _link(graph, start, neighbours, np.full(graph.variable_count, -1))
-    return Adjacency(start, neighbours[: start[-1]], graph.cardinalities, graph.scope_start, graph.scopes)
+    return Adjacency(
+        start, neighbours[: start[-1]], graph.cardinalities, graph.scope_start, graph.scopes
+    )
 
 
 def coupling_strengths(graph: FactorGraph, adjacency: Adjacency) -> Floats:

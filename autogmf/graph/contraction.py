@@ -51,17 +51,23 @@ def rotation_seconds(adjacency: Adjacency) -> float:
 
 def contraction_tree(adjacency: Adjacency, order: Ints) -> ContractionTree:
     """The tree that follows an elimination order of all the variables."""
-    kinds, kind_of, counts = np.unique(adjacency.cardinalities, return_inverse=True, return_counts=True)
+    kinds, kind_of, counts = np.unique(
+        adjacency.cardinalities, return_inverse=True, return_counts=True
+    )
     words, leaves = -(-counts // 64), len(adjacency.scope_start) - 1
     by_kind = np.argsort(kind_of, kind="stable")
     bits = np.empty_like(by_kind)
-    bits[by_kind] = np.arange(len(bits)) + np.repeat(64 * starts_of(words)[:-1] - starts_of(counts)[:-1], counts)
+    bits[by_kind] = np.arange(len(bits)) + np.repeat(
+        64 * starts_of(words)[:-1] - starts_of(counts)[:-1], counts
+    )
     variables = np.full(64 * words.sum(), -1)
     variables[bits] = np.arange(len(bits))
 
     sets = np.zeros((2 * leaves - 1, words.sum()), np.uint64)
     factors, members = rows_of(adjacency.scope_start), bits[adjacency.scopes]
-    np.bitwise_or.at(sets, (factors, members // 64), np.uint64(1) << (members % 64).astype(np.uint64))
+    np.bitwise_or.at(
+        sets, (factors, members // 64), np.uint64(1) << (members % 64).astype(np.uint64)
+    )
     tree = ContractionTree(
         leaves,
         np.full((len(sets), 2), -1),
@@ -120,7 +126,9 @@ def rotate_all(tree: ContractionTree, temperature: float, stream: Stream) -> Non
         for word in range(len(a)):
             joined = (a[word] | c[word]) & tree.active[word]
             inner_size += tree.widths[word] * count_bits(joined)
-            outer_size += tree.widths[word] * count_bits(joined & above[word] | b[word] & tree.active[word])
+            outer_size += tree.widths[word] * count_bits(
+                joined & above[word] | b[word] & tree.active[word]
+            )
         rise = _log_sum(inner_size, outer_size) - _log_sum(tree.sizes[inner], tree.sizes[node])
         if rise <= 0.0 or rise < -temperature * math.log(uniform(stream)):
             passed_up = tree.sets[inner]
@@ -203,7 +211,11 @@ def _time_variables(tree: ContractionTree, times: Ints, stack: Ints) -> None:
         node = stack[height]
         left, right = tree.children[node, 0], tree.children[node, 1]
         for word in range(len(tree.active)):
-            bits = tree.sets[node, word] if left < 0 else tree.sets[left, word] & tree.sets[right, word]
+            bits = (
+                tree.sets[node, word]
+                if left < 0
+                else tree.sets[left, word] & tree.sets[right, word]
+            )
             while bits:
                 variable = tree.variables[64 * word + lowest_bit(bits)]
                 times[variable] = max(times[variable], clock)

@@ -81,7 +81,17 @@ def min_fill_order(
     evicted = np.zeros(count, bool)
     heap, lists = new_heap(np.empty(count)), np.empty((2, count), np.int64)
     _order_clusters(
-        adjacency, graph, heap, order, cluster_start, capacities, costs, evicted, *lists, deadline
+        adjacency,
+        graph,
+        heap,
+        order,
+        cluster_start,
+        capacities,
+        costs,
+        evicted,
+        lists[0],
+        lists[1],
+        deadline,
     )
     deadline.check()
     return order, evicted

@@ -7,7 +7,7 @@ import numpy as np
 from autogmf.arrays import Ints
 from autogmf.deadline import Deadline, OutOfTime
 from autogmf.graph.adjacency import Adjacency
-from autogmf.graph.cliques import WIDEST_TABLE, find_cliques
+from autogmf.graph.cliques import ENTRY_SECONDS, VARIABLE_SECONDS, WIDEST_TABLE, find_cliques
 from autogmf.graph.contraction import anneal_order, rotation_seconds
 from autogmf.graph.min_fill import min_fill_order
 from autogmf.graph.ordering import Ordering, keep_cheaper, order_clusters
@@ -16,8 +16,7 @@ from autogmf.graph.ordering import Ordering, keep_cheaper, order_clusters
 _HOPELESS = 2.0**10
 # Orders are compared by their entries, with this penalty for passing the limit.
 _PAST_THE_LIMIT = 16.0
-# Nominal costs, which make the search repeatable: seconds per variable, and per table entry.
-_GREEDY_SECONDS, ENTRY_SECONDS = 1.5e-5, 6e-9
+_GREEDY_SECONDS = 12 * VARIABLE_SECONDS
 _FIRST_SWEEPS, _MOST_SWEEPS = 200, 6400
 
 
@@ -54,7 +53,9 @@ def search_orders(
                 spent, sweeps = spent + sweeps * sweep_seconds + 1e-3, min(2 * sweeps, _MOST_SWEEPS)
             else:
                 members, noise = best.members(costly), 1.0 if attempt else 0.1
-                order = min_fill_order(adjacency, labels, members, horizon, rng, deadline, None, noise)[0]
+                order = min_fill_order(
+                    adjacency, labels, members, horizon, rng, deadline, None, noise
+                )[0]
                 spent += _GREEDY_SECONDS * len(members) + 1e-3
             keep_cheaper(best, measured(order))
             attempt += 1

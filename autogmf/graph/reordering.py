@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from autogmf.compiled import inlined, subroutine
 from autogmf.graph.forest import (
     ABSENT,
@@ -28,7 +26,7 @@ def try_reordering(forest: Forest, near: int, temperature: float, stream: Stream
     forest.counters[WORK] += 8
     if nodes[near, LENGTH] == 0:
         return
-    variable = np.int64(nodes[near, SEPARATOR + below(stream, np.int64(nodes[near, LENGTH]))])
+    variable = int(nodes[near, SEPARATOR + below(stream, int(nodes[near, LENGTH]))])
     if uniform(stream) < 0.5:
         key = keys[near] - 0.5 * uniform(stream)
     else:
@@ -50,7 +48,7 @@ def key_above(forest: Forest, variable: int, steps: int, stream: Stream) -> floa
     keys = forest.heap.keys
     for _ in range(steps):
         if forest.nodes[variable, PARENT] >= 0:
-            variable = np.int64(forest.nodes[variable, PARENT])
+            variable = int(forest.nodes[variable, PARENT])
     parent = forest.nodes[variable, PARENT]
     room = keys[parent] - keys[variable] if parent >= 0 else 1.0
     # The floor keeps keys apart however often a gap is halved.

@@ -44,7 +44,7 @@ def _parse_uai(numbers: Numbers, warn: Callable[[str], None]) -> dict[int, int]:
         first = 0
         warn(f"it declares no evidence; ignored {counted(len(tokens) - 1, 'token')} after that")
     else:
-        cause = f"it declares {counted(tokens[0], 'observation')}, but {counted(len(tokens) - 1, 'number')} follow"
+        cause = f"the count is {tokens[0]}, but {len(tokens) - 1} numbers follow, not twice that"
         raise numbers.error(0, cause)
     evidence: dict[int, int] = {}
     for token in range(first + 1, first + 1 + 2 * tokens[first], 2):

@@ -102,9 +102,14 @@ def extension_of(path: PathLike) -> str:
     return Path(Path(path).name.lower().removesuffix(".gz")).suffix[1:]
 
 
-def check_writable(path: PathLike) -> None:
-    """Fail before the work, not after it."""
+def check_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
+    """Fail before the work, not after it, and never write a result over one of its inputs."""
     target = Path(path)
+    if any(
+        each and os.path.isfile(each) and target.exists() and target.samefile(each)
+        for each in inputs
+    ):
+        raise InputError(f"{path}: cannot write: it is one of the inputs")
     if target.is_dir():
         raise InputError(f"{path}: cannot write: it is a folder")
     if not target.parent.is_dir():

@@ -4,8 +4,8 @@ import warnings
 
 from autogmf.compiled.ahead import ensure_compiled
 from autogmf.errors import AutogmfWarning, located
-from autogmf.io.files import PathLike, read_utf8
-from autogmf.io.uai import parse_uai
+from autogmf.io.files import PathLike, read_utf8, write_text
+from autogmf.io.uai import format_uai, parse_uai
 from autogmf.model.model import Model
 
 
@@ -17,3 +17,7 @@ def read(path: PathLike) -> Model:
     for note in notes:
         warnings.warn(f"{path}: {note}", AutogmfWarning, stacklevel=2)
     return model
+
+
+def write(model: Model, path: PathLike) -> None:
+    write_text(path, format_uai(model))

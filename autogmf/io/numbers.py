@@ -15,7 +15,7 @@ from autogmf.model.tables import entry_fault, log_of
 Bytes = NDArray[np.uint8]
 
 _SPACE, _HASH, _PLUS, _MINUS, _POINT, _ZERO, _NEWLINE, _LETTER_E, _LOWER_CASE = b" #+-.0\ne "
-_POWERS = 10.0 ** np.arange(281)
+_POWERS = np.array([float(10**power) for power in range(281)])
 
 
 @dataclass(frozen=True)

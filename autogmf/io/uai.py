@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -86,7 +87,7 @@ def _find_entries(numbers: Numbers, sizes: Ints, first: int) -> tuple[Ints, int]
     present = heads[:-1][heads[:-1] < len(numbers)]
     if len(wrong := np.flatnonzero(numbers.values[present] != sizes[: len(present)])):
         factor = wrong[0]
-        cause = f"the table of factor {factor} claims {{}} entries, but its scope needs {sizes[factor]:,}"
+        cause = f"factor {factor} claims {{}} table entries, but its scope needs {sizes[factor]:,}"
         raise numbers.error(heads[factor], cause)
     if heads[-1] > len(numbers):
         factor = np.searchsorted(heads, len(numbers), "right") - 1
@@ -126,6 +127,4 @@ def format_uai(model: Model) -> Iterator[str]:
 
 def _counted_lists(words: list[str], start: Ints, layout: str) -> Iterator[str]:
     bounds = start.tolist()
-    yield "".join(
-        layout.format(b - a, " ".join(words[a:b])) for a, b in zip(bounds, bounds[1:], strict=False)
-    )
+    yield "".join(layout.format(b - a, " ".join(words[a:b])) for a, b in pairwise(bounds))

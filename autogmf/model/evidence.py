@@ -1,6 +1,6 @@
 """Evidence, turned into one log weight per state."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,3 +55,28 @@ def likelihood_of(variables: Variables, variable: int, finding: object) -> Float
         raise InputError(f"{subject} has a value that {fault[1]}")
     likelihood[states] = values
     return likelihood
+
+
+def add_findings(
+    variables: Variables, findings: dict[int, Any], pairs: Iterable[tuple[object, object]]
+) -> None:
+    """Check findings, and add their likelihoods by variable. Two on one variable must agree."""
+    for key, finding in pairs:
+        variable = variables.find(key)
+        likelihood = likelihood_of(variables, variable, finding)
+        if not np.array_equal(findings.setdefault(variable, likelihood), likelihood):
+            raise InputError(
+                f"variable {variables.names[variable]!r} is given two different findings"
+            )
+
+
+def split_observation(variables: Variables, text: str) -> tuple[str, str]:
+    """Split NAME=STATE, where either may itself contain an equals sign."""
+    splits = [
+        (text[:place], text[place + 1 :]) for place, letter in enumerate(text) if letter == "="
+    ]
+    if not splits:
+        raise InputError(f"expected NAME=STATE, not {text!r}")
+    return next(
+        (split for split in splits if variables.names.match(split[0]) is not None), splits[0]
+    )

@@ -20,11 +20,11 @@ class FactorGraph(NamedTuple):
 
     cardinalities: Ints
     state_start: Ints
-    unary: Floats
     scope_start: Ints
     scopes: Ints
     table_start: Ints
     log_values: Floats
+    unary: Floats
     lowest: Floats
     has_zero: Flags
     incident_start: Ints

@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from autogmf.arrays import Floats, Ints
 from autogmf.errors import InputError
+from autogmf.model.description import description
 from autogmf.model.names import Key
 from autogmf.model.tables import Tables, checked_cardinalities, pack
 from autogmf.model.variables import Variables
+from autogmf.text import aligned, html_rows
 
 
 class Model:
@@ -68,11 +70,10 @@ class Model:
             yield tuple(tables.scope(factor).tolist()), table.copy() if log else np.exp(table)
 
     def __repr__(self) -> str:
-        kind = "Bayesian network" if self._bayesian else "Markov network"
-        return (
-            f"<autogmf.Model: {kind}, {len(self._variables):,} variables, "
-            f"{self._tables.factor_count:,} factors, {len(self._tables.log_values):,} entries>"
-        )
+        return "\n".join(aligned(description(self._tables, self._bayesian)))
+
+    def _repr_html_(self) -> str:
+        return html_rows(description(self._tables, self._bayesian))
 
     def _resolve_scopes(
         self, factors: Iterable[tuple[Sequence[Key], ArrayLike]]

@@ -117,7 +117,7 @@ def _graph_of(tables: Tables, unary: Floats) -> FactorGraph:
     if has_zero.any():
         finite = np.where(tables.log_values > -np.inf, tables.log_values, 0.0)
         lowest = reduce_rows(np.minimum, finite, tables.table_start)
-    return FactorGraph(*tables[:2], unary, *tables[2:], lowest, has_zero, *incidence(tables))
+    return FactorGraph(*tables, unary, lowest, has_zero, *incidence(tables))
 
 
 @kernel

@@ -63,6 +63,14 @@ class Variables:
     def find(self, key: object) -> int:
         return self.names.find(key, "variable {}")
 
+    def find_all(self, keys: Iterable[object]) -> list[int]:
+        """Each variable once. A string that is no name may be several, separated by commas."""
+        found: list[int] = []
+        for key in keys:
+            is_list = isinstance(key, str) and self.names.match(key) is None
+            found += map(self.find, str(key).split(",") if is_list else [key])
+        return list(dict.fromkeys(found))
+
     def find_state(self, variable: int, key: object) -> int:
         name = repr(self.names[variable]).replace("{", "{{").replace("}", "}}")
         return self.states(variable).find(key, "state {} of variable " + name)

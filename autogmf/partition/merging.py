@@ -46,7 +46,11 @@ def merge_clusters(
 
     firsts, seconds = labels[rows_of(adjacency.start)], labels[adjacency.neighbours]
     cut = np.flatnonzero(firsts < seconds)
-    pairs, weights, edges = np.array([firsts[cut], seconds[cut]]), task.costs.edges[cut], np.ones(len(cut))
+    pairs, weights, edges = (
+        np.array([firsts[cut], seconds[cut]]),
+        task.costs.edges[cut],
+        np.ones(len(cut)),
+    )
     merges = len(sizes) - fewest
     while merges > 0 and not task.deadline.expired():
         pairs, weights, edges = _pooled(forest.labels[leaders[pairs]], weights, edges, count)

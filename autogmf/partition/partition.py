@@ -8,7 +8,7 @@ import numpy as np
 
 from autogmf.arrays import Flags, Ints, reduce_rows
 from autogmf.graph.adjacency import Adjacency
-from autogmf.graph.cliques import find_cliques
+from autogmf.graph.cliques import ENTRY_SECONDS, VARIABLE_SECONDS, find_cliques
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,11 @@ class Partition:
     def singletons(adjacency: Adjacency) -> "Partition":
         everyone, states = np.arange(adjacency.variable_count), adjacency.cardinalities
         return Partition(everyone, everyone, states.max(), states.sum())
+
+    @property
+    def sweep_seconds(self) -> float:
+        """A nominal time for one sweep."""
+        return ENTRY_SECONDS * self.entries + VARIABLE_SECONDS * len(self.labels)
 
     @cached_property
     def sizes(self) -> Ints:

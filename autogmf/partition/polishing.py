@@ -62,7 +62,8 @@ def polish(task: PartitionTask, draft: Draft, region: Ints, heat: float, work: f
         region,
         np.bincount(draft.labels[draft.labels != ABSENT], minlength=count),
         task.limits.cluster_size or count,
-        *np.empty((2, _MOST_EVICTIONS + 1), np.int64),
+        np.empty(_MOST_EVICTIONS + 1, np.int64),
+        np.empty(_MOST_EVICTIONS + 1, np.int64),
         new_stream(task.rng),
     )
     _anneal(forest, annealing, heat, float(work), task.deadline)
@@ -151,7 +152,7 @@ def _cheapest_to_isolate(forest: Forest, annealing: _Annealing, spared: int) -> 
     """The member of the overflowing clique whose isolation costs least, roughly, and that cost."""
     victim, price, best = -1, np.inf, np.inf
     for column in range(SEPARATOR, SEPARATOR + forest.draft[LENGTH]):
-        member = np.int64(forest.draft[column])
+        member = int(forest.draft[column])
         cost = annealing.costs.variables[member]
         cost -= _cost(forest, annealing.costs, member, forest.labels[member])
         rank = cost * (0.2 + uniform(annealing.stream))

@@ -46,11 +46,15 @@ def anneal_cutset(task: PartitionTask, order: Ints, sweeps: int) -> tuple[Ints, 
         int(BIT * math.log2(task.limits.table_size)),
         new_stream(task.rng),
     )
-    kept = tree._replace(children=tree.children.copy(), sets=tree.sets.copy(), active=tree.active.copy())
+    kept = tree._replace(
+        children=tree.children.copy(), sets=tree.sets.copy(), active=tree.active.copy()
+    )
     _anneal(tree, kept, slicing, 1 + sweeps // _SWEEPS_PER_ROUND, task.deadline)
     task.deadline.check()
     cutset = np.zeros(len(order), bool)
-    cutset[tree.variables[np.unpackbits((~kept.active).view(np.uint8), bitorder="little") > 0]] = True
+    cutset[tree.variables[np.unpackbits((~kept.active).view(np.uint8), bitorder="little") > 0]] = (
+        True
+    )
     return elimination_order(kept, len(order)), cutset
 
 
@@ -99,7 +103,9 @@ def _weigh(tree: ContractionTree, slicing: _Slicing, active: bool) -> bool:
         pressure = 1.0 + excess if active else math.exp(1.5 * excess)
         left, right = tree.sets[tree.children[node, 0]], tree.sets[tree.children[node, 1]]
         for word in range(len(left)):
-            bits = (left[word] | right[word]) & (tree.active[word] if active else ~tree.active[word])
+            bits = (left[word] | right[word]) & (
+                tree.active[word] if active else ~tree.active[word]
+            )
             while bits:
                 slicing.pressures[64 * word + lowest_bit(bits)] += pressure
                 bits &= bits - np.uint64(1)

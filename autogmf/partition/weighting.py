@@ -50,8 +50,11 @@ def weigh(
         edges = np.maximum(strengths, floor) ** power
         totals = reduce_rows(np.add, edges, adjacency.start, empty=1)
         costs = Costs(edges, totals / np.maximum(degrees, 1))
-    if noise == 0:
-        return costs
+    return with_noise(adjacency, costs, noise, rng) if noise else costs
+
+
+def with_noise(adjacency: Adjacency, costs: Costs, noise: float, rng: np.random.Generator) -> Costs:
+    degrees = np.diff(adjacency.start)
     scales = np.exp(noise * rng.standard_normal(len(degrees)))
     roots = np.sqrt(scales)
     return Costs(

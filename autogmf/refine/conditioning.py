@@ -40,7 +40,9 @@ class Conditioning:
         self._solver, self._modes, self._rng = solver, modes, rng
         self._gains, self._counts = promise.copy(), np.full(len(promise), 0.3)
         for pivot, mode in modes.items():
-            self._gains[pivot] += np.logaddexp(0.0, mode.log_odds) * (1 + math.log(len(mode.variables)))
+            self._gains[pivot] += np.logaddexp(0.0, mode.log_odds) * (
+                1 + math.log(len(mode.variables))
+            )
         self._tickets = itertools.count()
         self._heap: list[tuple[float, int, Leaf, tuple[int, ...]]] = []
         self._settled: list[Leaf] = []
@@ -94,7 +96,7 @@ class Conditioning:
         start = self._solver.graph.state_start
         states = np.setdiff1d(np.arange(start[variable], start[variable + 1]), leaf.excluded)
         likeliest = states[leaf.state.marginals[states].argmax()]
-        children = []
+        children: list[Leaf] = []
         for removed in (states[states != likeliest], [likeliest]):
             excluded = np.append(leaf.excluded, removed)
             solver = self._solver.without(excluded)
@@ -115,4 +117,3 @@ class Conditioning:
             solver.sweep(state, stale.copy(), deadline, _SOFT_ZEROS, tolerance=np.inf)
             stale = carry_over(solver, state, stale[solver.plan.labels])
         return solver.ascend(state, stale, deadline, STOPPING)
-

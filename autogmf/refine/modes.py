@@ -59,7 +59,9 @@ class ModeFinder:
             differs = rival.assignment != best.state.assignment
         regions = connected_components(self._adjacency, differs.astype(np.int64))
         counts = np.bincount(regions, anchors & differs)
-        for region in np.argsort(-counts, kind="stable")[: min(_MOST_REGIONS, np.count_nonzero(counts))]:
+        for region in np.argsort(-counts, kind="stable")[
+            : min(_MOST_REGIONS, np.count_nonzero(counts))
+        ]:
             key = np.flatnonzero(anchors & (regions == region)).tobytes()
             if key in self._tried or deadline.expired():
                 continue
@@ -73,7 +75,9 @@ class ModeFinder:
         distances = self._distances(fit.state)
         pivot = int((distances * self._solver.plan.border).argmax())
         log_odds = fit.bound - self._best.bound
-        if distances[pivot] > 0.5 and (pivot not in self.modes or log_odds > self.modes[pivot].log_odds):
+        if distances[pivot] > 0.5 and (
+            pivot not in self.modes or log_odds > self.modes[pivot].log_odds
+        ):
             changed = (distances > 0.1) | (fit.state.assignment != self._best.state.assignment)
             mode = self._restrict(fit.state, np.flatnonzero(changed))
             self.modes[pivot] = mode._replace(pivot=pivot, log_odds=log_odds)

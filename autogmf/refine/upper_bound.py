@@ -89,4 +89,4 @@ class MiniBuckets:
 
 
 def _sum_over_copies(values: Floats, originals: Ints) -> Floats:
-    return np.bincount(originals, values)[originals]
+    return np.bincount(originals, values).astype(float)[originals]

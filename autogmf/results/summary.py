@@ -1,6 +1,5 @@
 """A result in plain words: what is guaranteed, and what is estimated."""
 
-import html
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import TYPE_CHECKING
@@ -9,7 +8,7 @@ import numpy as np
 
 from autogmf.results.answer import Answer, clusters_of
 from autogmf.results.marginals import contents_of
-from autogmf.text import counted, printable
+from autogmf.text import aligned, counted, html_rows, printable
 
 if TYPE_CHECKING:
     from autogmf.results.result import Result
@@ -33,7 +32,7 @@ def statements(answer: Answer, error: float | None = None) -> list[tuple[str, st
     lower, upper = answer.log_z_lower, answer.log_z_upper
     effort = f"largest table {answer.largest_table:,}, {answer.seconds:.1f} s"
     if answer.exact:
-        return [("Exact", f"ln Z = {lower:.6f}, and the marginals are exact too"), ("Run", effort)]
+        return [("Exact", f"ln Z = {lower:z.6f}, and the marginals are exact too"), ("Run", effort)]
     claim = f"ln Z >= {rounded(lower, False)}"
     if upper is not None:
         claim = f"{rounded(lower, False)} <= ln Z <= {rounded(upper, True)}"
@@ -51,11 +50,6 @@ def result_statements(result: "Result") -> list[tuple[str, str]]:
     return statements(result, None if errors is None else float(contents_of(errors)[1].max()))
 
 
-def aligned(rows: Sequence[tuple[str, str]]) -> list[str]:
-    width = max((len(heading) for heading, _ in rows), default=0)
-    return [f"{heading:<{width}}  {text}" for heading, text in rows]
-
-
 def summary_text(result: "Result", chosen: Sequence[int] | None = None) -> str:
     rows, omitted = _marginal_rows(result, chosen)
     lines = [*aligned(result_statements(result)), "", *aligned(rows)]
@@ -70,12 +64,6 @@ def summary_html(result: "Result") -> str:
     rows, omitted = _marginal_rows(result, None)
     more = [("...", counted(omitted, "more variable"))] if omitted else []
     return html_rows(result_statements(result)) + html_rows(rows + more)
-
-
-def html_rows(rows: Sequence[tuple[str, str]]) -> str:
-    cell = '<{0} style="text-align:left">{1}</{0}>'.format
-    cells = (cell("th", html.escape(head)) + cell("td", html.escape(text)) for head, text in rows)
-    return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
 
 
 def _marginal_rows(

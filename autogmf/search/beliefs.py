@@ -29,4 +29,6 @@ class Beliefs:
 
 
 def _blend(old: Doubt, new: Doubt, share: float | Floats) -> Doubt:
-    return Doubt(*(first + share * (second - first) for first, second in zip(old, new, strict=True)))
+    return Doubt(
+        *(first + share * (second - first) for first, second in zip(old, new, strict=True))
+    )

@@ -2,13 +2,13 @@
 
 import math
 
+from autogmf.graph.cliques import ENTRY_SECONDS
 from autogmf.partition.partition import Partition
 
 # At first one sweep should take this share of the search, and in the end this share.
 _FIRST_SHARE, _LAST_SHARE = 1 / 500, 1 / 30
 _TOP_AT = 0.6
 _SMALLEST_TABLE = 16
-_NOMINAL_ENTRIES_PER_SECOND = 2e8
 
 
 class Ladder:
@@ -16,7 +16,7 @@ class Ladder:
         """With infinite `seconds` the limit is the ceiling throughout."""
         self._count, self._ceiling, self._seconds = variable_count, ceiling, seconds
         self._limit = self._floor = 0.0
-        self._entries_per_second = _NOMINAL_ENTRIES_PER_SECOND
+        self._entries_per_second = 1 / ENTRY_SECONDS
         # The average table of a good partition, as a share of the limit.
         self._fullness = 0.3
 

@@ -108,7 +108,9 @@ class Search:
     def _propose(self) -> tuple[Suggestion, Proposal]:
         strategy, best, elapsed = self._strategy, self._best, self._pace.elapsed()
         # Schemes are compared at one table size, unless that takes too long.
-        comparing = self._sampler.has_untried_defaults and elapsed < 0.5 * self._pace.planned_seconds
+        comparing = (
+            self._sampler.has_untried_defaults and elapsed < 0.5 * self._pace.planned_seconds
+        )
         table_size = self._ladder.limit(0.0 if comparing else elapsed)
         precedent = self._champion and self._champion.seconds
         if self._given:
@@ -142,7 +144,7 @@ class Search:
     def _record(self, suggestion: Suggestion, proposal: Proposal, outcome: Outcome) -> None:
         candidate, status, score = outcome.candidate, outcome.failure, _FAILED_SCORE
         is_draw = suggestion.scheme in self._strategy.schemes
-        bound, shape = None, ()
+        bound = clusters = largest = None
         if candidate:
             partition, fit = candidate.partition, candidate.fit
             self._fitted[partition.key] += 1
@@ -162,13 +164,15 @@ class Search:
             # Later trials start from better beliefs, so each is scored against its own rival.
             score = fit.bound - proposal.to_beat if proposal.to_beat > -math.inf else 0.0
             bound = self._monitor.total(fit.bound)
-            shape = (len(partition.sizes), int(partition.largest_table))
+            clusters, largest = len(partition.sizes), int(partition.largest_table)
         elif status == "out of memory":
             self._ladder.back_off(proposal.limits.table_size)
         if is_draw:
             self._sampler.tell(suggestion, score)
         number, seconds = len(self._history), self._monitor.elapsed()
-        self._history.append(Trial(number, *suggestion[:2], status, bound, seconds, *shape))
+        self._history.append(
+            Trial(number, *suggestion[:2], status, bound, seconds, clusters, largest)
+        )
 
     def _learn(self, candidate: Candidate, origin: Candidate | None) -> None:
         partition = candidate.partition

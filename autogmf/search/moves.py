@@ -66,7 +66,9 @@ def polish_region(
     wanted = len(members) * (_WORK_PER_VARIABLE + entries / len(region))
     work = min(wanted, _MOST_WORK, 0.5 * _WORK_PER_SECOND * task.deadline.remaining())
     # A short annealing has no time to cool.
-    return polish(task, draft, members, heat * min(1.0, work / (_WORK_PER_VARIABLE * len(members))), work)
+    return polish(
+        task, draft, members, heat * min(1.0, work / (_WORK_PER_VARIABLE * len(members))), work
+    )
 
 
 def _merged_pair(

@@ -24,8 +24,9 @@ class Candidate:
 class Start(NamedTuple):
     """How a fit begins. `kind` is one of `STARTS`.
 
-    A warm start continues from `previous`, and a reheated one anneals briefly from there. A
-    guessed one does so from the problem's first guess. With a `region`, only the clusters that touch it start afresh.
+    A warm start continues from `previous`. A reheated one anneals briefly from there, and a
+    guessed one from the problem's first guess. With a `region`, only the clusters that touch it
+    start afresh.
     """
 
     kind: str
@@ -34,8 +35,12 @@ class Start(NamedTuple):
 
 
 class Problem(Protocol):
-    adjacency: Adjacency
-    strengths: Floats
+    @property
+    def adjacency(self) -> Adjacency: ...
+
+    @property
+    def strengths(self) -> Floats:
+        """The coupling strength of each edge."""
 
     def first_fit(self, rng: np.random.Generator, deadline: Deadline) -> Candidate | None:
         """A quick feasible fit to fall back on, or None if none was found in time."""

@@ -89,7 +89,9 @@ def _make_partition(
         costs = weigh(
             str(weighting), problem.adjacency, problem.strengths, proposal.doubt, noise, rng
         )
-        return PartitionTask(problem.adjacency, costs, proposal.limits, rng, proposal.partitioning_deadline)
+        return PartitionTask(
+            problem.adjacency, costs, proposal.limits, rng, proposal.partitioning_deadline
+        )
 
     heat, region = float(parameters.get("heat", 0.0)), None
     if isinstance(source, str):

@@ -23,17 +23,28 @@ def propose(task: PartitionTask, order: str, averaging: float) -> Draft:
     for attempt in range(attempts):
         sequence = _global_order(task, order)
         jitter = task.rng.uniform(-0.1, 0.1) if attempt else 0.0
-        drafts.append(Draft(merge_clusters(task, np.arange(count), sequence, averaging + jitter), sequence))
-    return min(drafts, key=lambda draft: task.costs.edges[cut_edges(task.adjacency, draft.labels)].sum())
+        drafts.append(
+            Draft(merge_clusters(task, np.arange(count), sequence, averaging + jitter), sequence)
+        )
+    return min(
+        drafts, key=lambda draft: task.costs.edges[cut_edges(task.adjacency, draft.labels)].sum()
+    )
 
 
 def _global_order(task: PartitionTask, kind: str) -> Ints:
     adjacency, rng = task.adjacency, task.rng
-    together, seeds = np.zeros(adjacency.variable_count, np.int64), rng.permutation(adjacency.variable_count)
+    together, seeds = (
+        np.zeros(adjacency.variable_count, np.int64),
+        rng.permutation(adjacency.variable_count),
+    )
     if kind == "sweep":
         return sweep_order(adjacency, together, seeds)[0]
     limit, costs = task.limits.table_size, task.costs.variables
     return min_fill_order(adjacency, together, seeds, limit, rng, task.deadline, costs)[0]
 
 
-SCHEME = Scheme("coupling", propose, {"order": ["sweep", "min-fill"], "averaging": {"low": 0.0, "high": 1.0, "default": 0.2}})
+SCHEME = Scheme(
+    "coupling",
+    propose,
+    {"order": ["sweep", "min-fill"], "averaging": {"low": 0.0, "high": 1.0, "default": 0.2}},
+)

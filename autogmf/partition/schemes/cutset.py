@@ -27,4 +27,6 @@ def propose(task: PartitionTask, effort: float) -> Draft:
     return Draft(cutset.astype(np.int64), order)
 
 
-SCHEME = Scheme("cutset", propose, {"effort": {"low": 0.05, "high": 6.0, "default": 1.0, "log": True}})
+SCHEME = Scheme(
+    "cutset", propose, {"effort": {"low": 0.05, "high": 6.0, "default": 1.0, "log": True}}
+)

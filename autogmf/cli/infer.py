@@ -1,0 +1,111 @@
+"""`autogmf infer`."""
+
+from typing import Any
+
+import click
+
+from autogmf.cli import STARTED
+from autogmf.cli.findings import evidence_options, gather_evidence, mention_evidence_beside
+from autogmf.cli.output import INTERRUPTED, emit, notify
+
+# Writing every marginal takes about this long per state, which --time must cover.
+_WRITING_SECONDS = 3e-6
+
+
+@click.command()
+@click.argument("path", metavar="MODEL")
+@evidence_options
+@click.option(
+    "--query", metavar="NAME", multiple=True, help="Show only these variables. Repeatable."
+)
+@click.option(
+    "--time",
+    "time_limit",
+    type=float,
+    metavar="SECONDS",
+    help="Time for the whole run.  [default: 10]",
+)
+@click.option(
+    "--trials",
+    type=int,
+    metavar="N",
+    help="A budget in work instead: the same seed and jobs give the same answer.",
+)
+@click.option(
+    "--seed", type=int, default=0, metavar="N", help="Seed for all randomness.  [default: 0]"
+)
+@click.option(
+    "--max-table-size",
+    type=int,
+    metavar="N",
+    help="Most entries in a clique table.  [default: from time and memory]",
+)
+@click.option(
+    "--memory", default="2GB", metavar="SIZE", show_default=True, help="Most memory to use."
+)
+@click.option(
+    "--strategy",
+    default="auto",
+    metavar="NAME|FILE",
+    show_default=True,
+    help="auto, min-cut, max-cut, metis, coupling, cutset, naive, random, or a TOML file.",
+)
+@click.option(
+    "--partition",
+    metavar="FILE",
+    help="Skip the search: a JSON list of lists of names, or an earlier JSON result.",
+)
+@click.option(
+    "--refine/--no-refine",
+    default=True,
+    help="--no-refine gives plain GMF on the best partition, as in the paper.",
+)
+@click.option("--jobs", type=int, default=1, metavar="N", show_default=True, help="Cores to use.")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "json", "csv", "mar", "pr"], case_sensitive=False),
+    help="[default: by --output's extension, or table]",
+)
+@click.option("--output", metavar="FILE", help="Write the result here, not to standard output.")
+@click.option("--quiet", is_flag=True, help="No progress bar or notes. Warnings are still shown.")
+def infer(
+    path: str,
+    evidence: str | None,
+    observe: tuple[str, ...],
+    query: tuple[str, ...],
+    partition: str | None,
+    form: str | None,
+    output: str | None,
+    quiet: bool,
+    **settings: Any,
+) -> None:
+    """Compute marginals and guaranteed bounds on ln Z."""
+    from autogmf.compiled.ahead import ensure_compiled
+    from autogmf.flow.options import Options
+    from autogmf.inference import run_flow
+    from autogmf.io.files import check_writable
+    from autogmf.io.models import read
+    from autogmf.io.results import format_for, format_result
+    from autogmf.model.model import variables_of
+
+    options = Options.checked(**settings)
+    if output is not None:
+        check_writable(output, inputs=(path, evidence))
+    form = form or ("table" if output is None else format_for(output, "json"))
+    started = STARTED + ensure_compiled(quiet)
+    model = read(path)
+    variables = variables_of(model)
+    findings = gather_evidence(variables, evidence, observe)
+    chosen = variables.find_all(query) if query else None
+    if evidence is None and not quiet:
+        mention_evidence_beside(path)
+    if form in ("json", "csv", "mar"):
+        options = options.leaving(_WRITING_SECONDS * variables.state_start[-1])
+
+    result = run_flow(model, findings, options, started, partition, progress=not quiet)
+    emit(format_result(result, form, chosen), output)
+    for warning in result.warnings:
+        notify("warning", warning)
+    if result.interrupted:
+        raise click.exceptions.Exit(INTERRUPTED)

@@ -1,0 +1,53 @@
+"""The `autogmf` command: its subcommands, and how errors become messages and exit codes."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from autogmf import __version__
+from autogmf.cli.infer import infer
+from autogmf.cli.info import info
+from autogmf.cli.output import INTERRUPTED, notify
+from autogmf.errors import AutogmfError, AutogmfWarning, NoFeasibleStateError
+
+_BAD_INPUT, _NO_FEASIBLE_STATE = 2, 3
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", AutogmfWarning)
+                warnings.showwarning = lambda message, *_, **__: notify("warning", message)
+                return super().invoke(context)
+        except AutogmfError as error:
+            notify("error", error)
+            context.exit(
+                _NO_FEASIBLE_STATE if isinstance(error, NoFeasibleStateError) else _BAD_INPUT
+            )
+        except MemoryError:
+            notify("error", "the machine ran out of memory; a lower --memory may help")
+            context.exit(_BAD_INPUT)
+        except KeyboardInterrupt:
+            notify("error", "interrupted")
+            context.exit(INTERRUPTED)
+
+
+@click.group(
+    cls=_Commands, commands=[infer, info], context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__, prog_name="autogmf")
+def commands() -> None:
+    """Marginals and guaranteed bounds on ln Z for models too wide for exact inference."""
+
+
+def main() -> None:
+    # --jobs decides how many cores are used, not the linear algebra library.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    commands(prog_name="autogmf")

@@ -1,0 +1,22 @@
+"""Results go to standard output or a file; everything else goes to standard error."""
+
+import sys
+from collections.abc import Iterable
+
+from autogmf.text import printable
+
+INTERRUPTED = 130
+
+
+def notify(kind: str, message: object) -> None:
+    print(f"autogmf: {kind}: {printable(message)}", file=sys.stderr)
+
+
+def emit(chunks: Iterable[str], path: str | None) -> None:
+    if path is None:
+        sys.stdout.writelines(chunks)
+        sys.stdout.flush()
+        return
+    from autogmf.io.files import write_text
+
+    write_text(path, chunks)

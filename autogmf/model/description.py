@@ -1,0 +1,23 @@
+"""A model's size in plain words."""
+
+import numpy as np
+
+from autogmf.arrays import Ints
+from autogmf.model.tables import Tables
+
+
+def description(tables: Tables, bayesian: bool) -> list[tuple[str, str]]:
+    """Pairs of a heading and a sentence."""
+    zeros, entries = np.count_nonzero(tables.log_values == -np.inf), len(tables.log_values)
+    orders = _spread(np.diff(tables.scope_start))
+    return [
+        ("Model", "Bayesian network" if bayesian else "Markov network"),
+        ("Variables", f"{tables.variable_count:,}, with {_spread(tables.cardinalities)} states"),
+        ("Factors", f"{tables.factor_count:,}, over {orders} variables, with {entries:,} entries"),
+        ("Zeros", f"{zeros:,} ({zeros / entries:.1%} of the entries)" if zeros else "none"),
+    ]
+
+
+def _spread(values: Ints) -> str:
+    low, high = (values.min(), values.max()) if len(values) else (0, 0)
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
