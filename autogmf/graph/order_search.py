@@ -18,6 +18,8 @@ _HOPELESS = 2.0**10
 _PAST_THE_LIMIT = 16.0
 _GREEDY_SECONDS = 12 * VARIABLE_SECONDS
 _FIRST_SWEEPS, _MOST_SWEEPS = 200, 6400
+# Attempts in a row that may fail to save a tenth.
+_PATIENCE = 5
 
 
 def search_orders(
@@ -38,25 +40,31 @@ def search_orders(
         return Ordering(cliques.order, cliques.cluster_start, cliques.totals() * penalties)
 
     swept = order_clusters(adjacency, labels, np.arange(count), horizon, rng, Deadline.after(), 0)
-    best, spent, sweeps, attempt = measured(swept.order), 0.0, _FIRST_SWEEPS, 0
+    best, spent, sweeps, attempt, stalled = measured(swept.order), 0.0, _FIRST_SWEEPS, 0, 0
     sweep_seconds, sizes = rotation_seconds(adjacency), np.diff(best.cluster_start)
     with suppress(OutOfTime):
-        while spent < seconds or attempt < 2:
-            too_wide = find_cliques(adjacency, labels, best.order, limit).largest() == np.inf
+        while (spent < seconds and stalled < _PATIENCE) or attempt < 2:
+            largest = find_cliques(adjacency, labels, best.order, horizon).largest()
             saving = 0.3 * ENTRY_SECONDS * best.totals - spent * sizes / count
-            hopeful = (best.totals < _HOPELESS * affordable) | (attempt < 3)
-            costly = np.flatnonzero(hopeful & (too_wide | (saving > _GREEDY_SECONDS * sizes)))
+            hopeful = (best.totals < _HOPELESS * affordable) & (largest < _HOPELESS * limit / 4)
+            costly = np.flatnonzero(
+                (hopeful | (attempt < 3)) & ((largest > limit) | (saving > _GREEDY_SECONDS * sizes))
+            )
             if not len(costly) or (attempt and deadline.expired()):
                 break
             if attempt and sweeps * sweep_seconds < max(seconds, 0.01):
                 order = anneal_order(adjacency, best.order, sweeps, rng, deadline)
-                spent, sweeps = spent + sweeps * sweep_seconds + 1e-3, min(2 * sweeps, _MOST_SWEEPS)
+                spent, sweeps = (
+                    spent + sweeps * sweep_seconds + 1e-3,
+                    min(2 * sweeps, _MOST_SWEEPS, 20 * count),
+                )
             else:
                 members, noise = best.members(costly), 1.0 if attempt else 0.1
                 order = min_fill_order(
                     adjacency, labels, members, horizon, rng, deadline, None, noise
                 )[0]
                 spent += _GREEDY_SECONDS * len(members) + 1e-3
+            before = best.totals.copy()
             keep_cheaper(best, measured(order))
-            attempt += 1
+            attempt, stalled = attempt + 1, 0 if np.any(best.totals < 0.9 * before) else stalled + 1
     return best.order

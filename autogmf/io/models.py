@@ -10,6 +10,7 @@ from autogmf.model.model import Model
 
 
 def read(path: PathLike) -> Model:
+    """Read a UAI model."""
     text, notes = read_utf8(path), list[str]()
     ensure_compiled()
     with located(path):
@@ -20,4 +21,5 @@ def read(path: PathLike) -> Model:
 
 
 def write(model: Model, path: PathLike) -> None:
+    """Write a UAI model."""
     write_text(path, format_uai(model))

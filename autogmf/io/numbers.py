@@ -139,7 +139,11 @@ def _parse(token: Bytes) -> tuple[bool, float, int]:
         if token[place] == _POINT:
             points += 1
         elif mantissa < 10**17:
-            mantissa, exponent, digits = 10 * mantissa + token[place] - _ZERO, exponent - points, 1
+            mantissa, exponent, digits = (
+                10 * mantissa + int(token[place]) - _ZERO,
+                exponent - points,
+                1,
+            )
         else:
             exponent += 1 - points
         place += 1
@@ -147,7 +151,7 @@ def _parse(token: Bytes) -> tuple[bool, float, int]:
         sign, power = -1 if token[place + 1] == _MINUS else 1, 0
         place += 2 if place + 2 < len(token) and (sign < 0 or token[place + 1] == _PLUS) else 1
         while place < len(token) and _ZERO <= token[place] <= _ZERO + 9 and power < 10**7:
-            power, place = 10 * power + token[place] - _ZERO, place + 1
+            power, place = 10 * power + int(token[place]) - _ZERO, place + 1
         exponent += sign * power
     value = -float(mantissa) if token[0] == _MINUS else float(mantissa)
     return digits > 0 and points <= 1 and place == len(token), value, exponent

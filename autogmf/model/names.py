@@ -67,10 +67,12 @@ class Names(Sequence[str]):
             named = self.match(str(key))
             return self.exact(str(int(key))) if named is None else named
         place = self.exact(key)
+        if isinstance(key, Integral) and int(key) < 0:
+            return self.exact(str(key))
         if place is not None or not isinstance(key, str):
             return place
         place = self.exact(key.strip())
-        return self._folded.get(key.strip().casefold()) if place is None else place
+        return self._folded.get(_folded(key)) if place is None else place
 
     def find(self, key: object, what: str) -> int:
         """Like `match`, with an error that suggests the nearest name."""
@@ -94,9 +96,13 @@ class Names(Sequence[str]):
     def _folded(self) -> dict[str, int | None]:
         folded: dict[str, int | None] = {}
         for place, name in enumerate(self._names or ()):
-            key = name.strip().casefold()
+            key = _folded(name)
             folded[key] = None if key in folded else place
         return folded
+
+
+def _folded(name: str) -> str:
+    return name.strip().casefold().removeprefix("+")
 
 
 def reject_unknown(keys: Iterable[object], known: Iterable[str], what: str = "key") -> None:

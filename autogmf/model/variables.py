@@ -15,12 +15,15 @@ class Variables:
         cardinalities: Ints,
         names: Iterable[object] | None = None,
         state_names: Sequence[Iterable[object] | None] | None = None,
+        common_states: Names | None = None,
     ) -> None:
         self.cardinalities = cardinalities
         self.state_start = starts_of(cardinalities)
         self.names = Names(len(cardinalities), names, "variable names")
         self._states: list[Names] | None = None
-        if state_names is not None:
+        if common_states is not None:
+            self._states = [common_states] * len(self)
+        elif state_names is not None:
             if len(state_names) != len(self):
                 raise InputError(f"state names: {len(state_names)} lists given, {len(self)} needed")
             self._states = [

@@ -8,6 +8,7 @@ from autogmf.arrays import Floats, Ints, normalize_rows, reduce_rows
 
 # Chains disagree on a variable if their means spread this far, and far more than each drifts.
 _NOTABLE_SPREAD, _STUCK_RATIO = 0.1, 9.0
+_LEAST_VARIETY = 0.003
 
 
 class Correction(NamedTuple):
@@ -29,11 +30,13 @@ def correct(
     # weighs those modes better than a count of chains can.
     centred, offsets = means - means.mean(axis=0), origins - origins.mean(axis=0)
     covariance = per_variable((centred * offsets).sum(axis=0))
-    slope = np.clip(covariance / (per_variable((offsets**2).sum(axis=0)) + 0.01), 0.0, 1.0)
+    variety = per_variable((offsets**2).sum(axis=0))
+    slope = np.clip(covariance / (variety + _LEAST_VARIETY), 0.0, 1.0)
     differences = means - mixture - np.repeat(slope, states) * (origins - mixture)
     shift, variance = differences.mean(axis=0), differences.var(axis=0, ddof=1) / chains
-    # Light modes get no chain, and nothing shows whether the chains would have reached them.
-    variance += (np.repeat(1.0 - slope, states) * (origins.mean(axis=0) - mixture)) ** 2
+    # Light modes get no chain. Where all origins agree, nothing shows whether chains reach them.
+    unknown = np.repeat(_LEAST_VARIETY / (variety + _LEAST_VARIETY), states)
+    variance += (unknown * (origins.mean(axis=0) - mixture)) ** 2
 
     # Empirical Bayes: a shift is real in the proportion that it, and the others, exceed the noise.
     signal, noise = per_variable(shift**2), per_variable(variance)

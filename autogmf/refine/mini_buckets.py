@@ -41,7 +41,7 @@ def plan_mini_buckets(graph: FactorGraph, order: Ints, limit: float) -> Plan:
     positions[order] = np.arange(count)
     items, width = (
         factors + len(graph.scopes) + count,
-        max(most_neighbours(limit) + 1, orders.max()),
+        max(most_neighbours(limit) + 1, orders.max(initial=0)),
     )
     buckets = _Buckets(
         np.empty((items, width), np.int32),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autogmf.arrays import Floats, Ints, ranges, reduce_rows
+from autogmf.arrays import Flags, Floats, Ints, ranges, reduce_rows
 from autogmf.deadline import Deadline
 from autogmf.engine.fit import Fit, Stopping
 from autogmf.engine.gmf import Solver
@@ -47,18 +47,28 @@ class ModeFinder:
     def __init__(self, solver: Solver, adjacency: Adjacency, best: Fit) -> None:
         self._solver, self._adjacency, self._best = solver, adjacency, best
         self._tried: set[bytes] = set()
+        self._last_differences = np.zeros(adjacency.variable_count, bool)
         self.modes: dict[int, Mode] = {}
 
     def examine(self, rival: State, deadline: Deadline) -> None:
-        """Try the largest regions where a rival differs at the best partition's borders."""
-        best = self._best
+        """Try the regions where a rival differs from the best, and where the last one did too."""
         differs = self._distances(rival) > 0.5
-        anchors = differs & self._solver.plan.border
         if self._solver.has_zeros:
             # Swapping a whole region between two feasible assignments leaves a feasible one.
-            differs = rival.assignment != best.state.assignment
-        regions = connected_components(self._adjacency, differs.astype(np.int64))
-        counts = np.bincount(regions, anchors & differs)
+            self._try_regions(
+                rival, rival.assignment != self._best.state.assignment, differs, deadline
+            )
+            return
+        # Changes that touch each other form one region; a second rival seldom has the same ones.
+        for area in (differs, differs & self._last_differences):
+            self._try_regions(rival, area, area, deadline)
+        self._last_differences = differs
+
+    def _try_regions(self, rival: State, area: Flags, sure: Flags, deadline: Deadline) -> None:
+        """Try the connected regions of `area` with most `sure` changes at cluster borders."""
+        best, anchors = self._best, area & sure & self._solver.plan.border
+        regions = connected_components(self._adjacency, area.astype(np.int64))
+        counts = np.bincount(regions, anchors)
         for region in np.argsort(-counts, kind="stable")[
             : min(_MOST_REGIONS, np.count_nonzero(counts))
         ]:

@@ -13,7 +13,7 @@ from autogmf.budget import Budget, Monitor
 from autogmf.deadline import Deadline, OutOfTime
 from autogmf.engine.fit import Fit, OutOfMemory, Stopping
 from autogmf.engine.gmf import Solver
-from autogmf.engine.starts import fit_annealed, random_state
+from autogmf.engine.starts import COLD, TEPID, fit_annealed, random_state
 from autogmf.engine.state import State
 from autogmf.engine.tree import clique_sizes
 from autogmf.graph.adjacency import Adjacency
@@ -115,7 +115,7 @@ class Refiner:
     def blockings(
         self, searched: list[Partition], costs: Costs, limit: float
     ) -> Iterator[Partition]:
-        """Partitions quick enough for many sweeps: the search's, and others that complement them."""
+        """Partitions quick enough for many sweeps: the search's, and complementary ones."""
         count, deadline = self.graph.variable_count, self.budget.stage(_BLOCKING_SHARE)
         seconds = (
             self.budget.deadline.remaining() / (_CHAINS * _WANTED_ROUNDS)
@@ -169,11 +169,12 @@ class Refiner:
         finder = ModeFinder(solver, self.adjacency, fit)
         for rival in rivals:
             finder.examine(rival, deadline)
-        for _ in range(min(self.budget.trials or _MOST_RESTARTS, _MOST_RESTARTS)):
+        for attempt in range(min(self.budget.trials or _MOST_RESTARTS, _MOST_RESTARTS)):
             if deadline.expired():
                 break
+            state = random_state(self.graph, self.rng, spread=3.0)
             restart = fit_annealed(
-                solver, random_state(self.graph, self.rng), deadline, Stopping(max_sweeps=3)
+                solver, state, deadline, Stopping(max_sweeps=3), COLD if attempt % 2 else TEPID
             )
             if restart.feasible:
                 finder.examine(restart.state, deadline)

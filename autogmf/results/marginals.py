@@ -7,7 +7,7 @@ import numpy as np
 
 from autogmf.arrays import Floats, rows_of
 from autogmf.errors import InputError
-from autogmf.model.names import Key
+from autogmf.model.names import Key, Names
 from autogmf.model.variables import Variables
 
 _MOST_SHOWN = 10
@@ -17,9 +17,10 @@ class Marginal(dict[str, float]):
     """One variable's probabilities by state name. It also takes positions, and `np.asarray`."""
 
     def __missing__(self, state: Any) -> float:
-        if isinstance(state, int | np.integer) and -len(self) <= state < len(self):
-            return list(self.values())[state]
-        raise KeyError(state)
+        place = Names(len(self), self).match(state)
+        if place is None:
+            raise KeyError(state)
+        return list(self.values())[place]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(list(self.values()), dtype)

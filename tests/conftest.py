@@ -1,0 +1,31 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_configure(config):
+    from autogmf.compiled.ahead import ensure_compiled
+
+    ensure_compiled()
+
+
+@pytest.fixture
+def data():
+    """The folder of public models named by AUTOGMF_DATA. Tests that need it skip without it."""
+    folder = os.environ.get("AUTOGMF_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("AUTOGMF_DATA does not name a folder of public models")
+    return Path(folder)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(name, content):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write_file
