@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         InputError,
         NoFeasibleStateError,
     )
+    from autogmf.families.spins import ising, potts
     from autogmf.inference import infer
     from autogmf.io.evidence import read_evidence
     from autogmf.io.models import read, write
@@ -37,7 +38,9 @@ _HOMES = {
     "Result": "results.result",
     "Scheme": "partition.scheme",
     "infer": "inference",
+    "ising": "families.spins",
     "load_result": "io.results",
+    "potts": "families.spins",
     "read": "io.models",
     "read_evidence": "io.evidence",
     "register_scheme": "partition.registry",
@@ -54,7 +57,9 @@ __all__ = [
     "Result",
     "Scheme",
     "infer",
+    "ising",
     "load_result",
+    "potts",
     "read",
     "read_evidence",
     "register_scheme",

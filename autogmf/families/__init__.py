@@ -1,0 +1,1 @@
+"""Builders for the standard families of models."""

@@ -1,0 +1,60 @@
+"""Checking the arrays and sparse matrices that builders take."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from autogmf.arrays import Floats, Ints
+from autogmf.errors import InputError
+from autogmf.limits import MAX_VARIABLES
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_SYMMETRY_TOLERANCE = 1e-12
+
+
+def finite_array(values: Any, what: str, allow_minus_infinity: bool = False) -> Floats:
+    try:
+        array = np.array(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be an array of numbers") from None
+    if not np.all(array < np.inf if allow_minus_infinity else np.isfinite(array)):
+        raise InputError(f"{what} must hold only finite numbers")
+    return array
+
+
+def square_matrix(values: Any, what: str) -> "csr_array":
+    """A dense or sparse square matrix as a sparse copy, without stored zeros."""
+    from scipy import sparse
+
+    source = values if sparse.issparse(values) else finite_array(values, what)
+    if source.ndim != 2 or source.shape[0] != source.shape[1]:
+        raise InputError(f"{what} must be a square matrix, not of shape {source.shape}")
+    if source.shape[0] > MAX_VARIABLES:
+        raise InputError(f"{source.shape[0]:,} variables exceed the limit of {MAX_VARIABLES:,}")
+    matrix = sparse.csr_array(source, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    finite_array(matrix.data, what)
+    return matrix
+
+
+def symmetric_matrix(values: Any, what: str) -> "csr_array":
+    matrix = square_matrix(values, what)
+    asymmetry = abs(matrix - matrix.T).tocoo()
+    if asymmetry.nnz and asymmetry.data.max() > _SYMMETRY_TOLERANCE * abs(matrix.data).max():
+        row, column = (int(axis[asymmetry.data.argmax()]) for axis in asymmetry.coords)
+        raise InputError(
+            f"{what} must be symmetric, but entries ({row}, {column}) and ({column}, {row}) differ"
+        )
+    return (matrix + matrix.T) / 2 if asymmetry.nnz else matrix
+
+
+def upper_entries(matrix: "csr_array") -> tuple[Ints, Floats]:
+    """The places above the diagonal, one row of two each, and their values."""
+    entries = matrix.tocoo()
+    above = entries.row < entries.col
+    return np.column_stack([entries.row[above], entries.col[above]]).astype(np.int64), entries.data[
+        above
+    ]

@@ -1,0 +1,130 @@
+"""Exact inference and naive mean field beside pyAgrum and pyGMs, and the time to start."""
+
+import contextlib
+import io
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+import autogmf
+from autogmf.deadline import Deadline
+from autogmf.engine.gmf import Solver
+from autogmf.engine.plan import make_plan
+from autogmf.engine.starts import independent_state
+from autogmf.extras import require
+from autogmf.families.generated import grid
+from autogmf.graph.adjacency import adjacency_of
+from autogmf.model.model import tables_of
+from autogmf.model.simplify import simplify
+from experiments.reporting import print_table, require_agreement, timed
+
+
+def exact_grid(side: int, repeats: int) -> None:
+    gum, model = require("pyagrum", "bench"), grid(side)
+    field = gum.MarkovRandomField()
+    for name in model.names:
+        field.add(name, 2)
+    for scope, table in model.factors():
+        factor = field.addFactor([str(variable) for variable in scope])
+        for states in np.ndindex(table.shape):
+            factor[dict(zip(map(str, scope), states, strict=True))] = table[states]
+
+    def with_pyagrum() -> Any:
+        engine = gum.ShaferShenoyMRFInference(field)
+        engine.setNumberOfThreads(1)
+        engine.makeInference()
+        return np.array([engine.posterior(name).toarray() for name in model.names])
+
+    ours, result = timed(lambda: autogmf.infer(model), 3 * repeats)
+    theirs, marginals = timed(with_pyagrum, repeats)
+    require_agreement("exact marginals", abs(result.marginals.array() - marginals).max(), 1e-8)
+    entries = int(result._posterior.pieces[0].partition.entries)  # type: ignore[union-attr]
+    first, second = np.random.default_rng(0).random((2, 2, entries // 2))
+    plain = timed(lambda: (first * second).sum(axis=0), 3 * repeats)[0]
+    runs = {"autogmf, with planning": ours, "pyAgrum": theirs, "NumPy: one multiply and sum": plain}
+    print_table(
+        f"All exact marginals of a {side}x{side} Ising grid ({entries:,} table entries)",
+        ["", "seconds", "ns per entry", "times autogmf's"],
+        [
+            (name, f"{s:.4f}", f"{1e9 * s / entries:.1f}", f"{s / ours:.2f}")
+            for name, s in runs.items()
+        ],
+    )
+
+
+def naive_solver(model: autogmf.Model, threads: int = 1) -> tuple[Solver, float]:
+    """A solver for singleton clusters, and the constant that simplification set aside."""
+    tables = tables_of(model)
+    simplified = simplify(tables, np.zeros(tables.state_start[-1]))
+    graph, everyone = simplified.graph, np.arange(simplified.graph.variable_count)
+    plan = make_plan(graph, adjacency_of(graph), everyone, everyone, 2)
+    return Solver(graph, plan, np.random.default_rng(0), threads=threads), simplified.log_offset
+
+
+def naive_sweeps(side: int, repeats: int) -> None:
+    gm, model, sweeps = require("pygms", "bench"), grid(side, coupling=0.3), 5
+    peer = gm.GraphModel(
+        [gm.Factor([gm.Var(v, 2) for v in scope], table) for scope, table in model.factors()]
+    )
+    solver, offset = naive_solver(model)
+
+    def with_autogmf() -> float:
+        state = independent_state(solver.graph, np.full(2 * side**2, 0.5))
+        for _ in range(sweeps):
+            solver.sweep(state, solver.all_stale(), Deadline.after())
+        return solver.bound(state) + offset
+
+    def with_pygms() -> float:
+        with contextlib.redirect_stdout(io.StringIO()):
+            return require("pygms.messagepass").NMF(peer, maxIter=sweeps)[0]
+
+    ours, theirs = timed(with_autogmf, 20 * repeats), timed(with_pygms, repeats)
+    require_agreement("naive mean field", abs(ours[1] - theirs[1]), 1e-6)
+    runs = {"autogmf": ours[0], "pyGMs": theirs[0]}
+    print_table(
+        f"Naive mean field on a {side}x{side} grid",
+        ["", "ns per variable and sweep", "times autogmf's"],
+        [
+            (name, f"{1e9 * s / sweeps / side**2:,.0f}", f"{s / ours[0]:,.0f}")
+            for name, s in runs.items()
+        ],
+    )
+
+
+def start_up(repeats: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        autogmf.write(grid(4), path := Path(folder, "small.uai"))
+
+        def seconds(arguments: list[Any], repeats: int) -> str:
+            command, environment = (
+                [sys.executable, "-m", "autogmf", *arguments],
+                os.environ | {"AUTOGMF_CACHE_DIR": folder},
+            )
+            return f"{timed(lambda: subprocess.run(command, env=environment, check=True, capture_output=True), repeats)[0]:.2f}"
+
+        runs = {
+            "first run, with compilation": seconds(["infer", path], 1),
+            "a small exact query": seconds(["infer", path], repeats),
+            "--help": seconds(["--help"], repeats),
+        }
+    print_table("The command line", ["", "seconds"], runs.items())
+
+
+@click.command(help=__doc__)
+@click.option("--quick", is_flag=True, help="Small models, to check that it runs.")
+def main(quick: bool) -> None:
+    autogmf.infer(grid(8))
+    exact_grid(*((5, 1) if quick else (14, 5)))
+    naive_sweeps(*((4, 1) if quick else (30, 3)))
+    if not quick:
+        start_up(7)
+
+
+if __name__ == "__main__":
+    main()
