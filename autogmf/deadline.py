@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -39,6 +39,13 @@ class Deadline(NamedTuple):
     def at(end: float) -> "Deadline":
         return Deadline(np.array([time.monotonic()]), end)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Another machine has another clock.
+        return Deadline.after, (self.remaining(),)
+
+    def within(self, seconds: float) -> "Deadline":
+        return Deadline(self.clock, min(self.end, time.monotonic() + seconds))
+
     def remaining(self) -> float:
         return 0.0 if self.interrupted() else max(0.0, self.end - time.monotonic())
 
@@ -54,7 +61,7 @@ class Deadline(NamedTuple):
 
     def share(self, fraction: float) -> "Deadline":
         """The deadline for a stage that may use this fraction of the time left."""
-        return Deadline(self.clock, min(self.end, time.monotonic() + fraction * self.remaining()))
+        return self.within(fraction * self.remaining())
 
     def extended(self, seconds: float) -> "Deadline":
         return Deadline(self.clock, self.end + seconds)
@@ -82,9 +89,12 @@ def supervise(work: Callable[[], Outcome], deadline: Deadline) -> Outcome:
     try:
         worker.start()
         while not wait([outcome], _TICK_SECONDS).done:
-            deadline.clock[0] = time.monotonic()
+            if not deadline.interrupted():
+                deadline.clock[0] = time.monotonic()
     except KeyboardInterrupt:
-        deadline.clock[0] = math.inf
         if worker.ident is None:
             raise
+        while not outcome.done():
+            deadline.clock[0] = math.inf
+            wait([outcome], _TICK_SECONDS)
     return outcome.result()

@@ -39,6 +39,7 @@ def infer(
     partition: Any = None,
     refine: bool = True,
     jobs: int = 1,
+    scheduler: Any = None,
     factor_marginals: bool = False,
     progress: bool = False,
 ) -> Result:
@@ -55,6 +56,7 @@ def infer(
         partition: Lists of variables, an earlier result or a JSON file. It replaces the search.
         refine: False gives plain GMF on the best partition, as in the paper.
         jobs: How many cores to use.
+        scheduler: A Dask scheduler's address or a `Client`, whose workers then run the trials.
         factor_marginals: Also compute a marginal for each factor.
         progress: Show a progress bar if standard error is a terminal.
 
@@ -65,7 +67,7 @@ def infer(
     """
     started = time.monotonic()
     options = Options.checked(
-        time_limit, trials, seed, max_table_size, memory, strategy, refine, jobs
+        time_limit, trials, seed, max_table_size, memory, strategy, refine, jobs, scheduler
     )
     if not isinstance(model, Model):
         raise InputError(f"expected a model, not {type(model).__name__}")

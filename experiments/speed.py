@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -106,7 +107,8 @@ def start_up(repeats: int) -> None:
                 [sys.executable, "-m", "autogmf", *arguments],
                 os.environ | {"AUTOGMF_CACHE_DIR": folder},
             )
-            return f"{timed(lambda: subprocess.run(command, env=environment, check=True, capture_output=True), repeats)[0]:.2f}"
+            run = partial(subprocess.run, command, env=environment, check=True, capture_output=True)
+            return f"{timed(run, repeats)[0]:.2f}"
 
         runs = {
             "first run, with compilation": seconds(["infer", path], 1),

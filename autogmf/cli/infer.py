@@ -61,6 +61,7 @@ _WRITING_SECONDS = 3e-6
     help="--no-refine gives plain GMF on the best partition, as in the paper.",
 )
 @click.option("--jobs", type=int, default=1, metavar="N", show_default=True, help="Cores to use.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 @click.option(
     "--format",
     "form",

@@ -1,5 +1,6 @@
 """The `autogmf` command: its subcommands, and how errors become messages and exit codes."""
 
+import gc
 import os
 import sys
 import warnings
@@ -50,4 +51,9 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    commands(prog_name="autogmf")
+    # Importing Numba makes many objects and little garbage, so collect rarely, and not at exit.
+    gc.set_threshold(100_000)
+    try:
+        commands(prog_name="autogmf")
+    finally:
+        gc.freeze()

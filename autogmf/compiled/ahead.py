@@ -29,8 +29,7 @@ def ensure_compiled(quiet: bool = False) -> float:
         print(f"autogmf: compiling its kernels, about half a minute; {kept}", file=sys.stderr)
     helper = _start_helper() if folder and (os.cpu_count() or 1) > 1 else None
     try:
-        for kernel in _all_kernels():
-            kernel.load()
+        load_kernels()
     except BaseException:
         _all_kernels.cache_clear()
         raise
@@ -41,6 +40,12 @@ def ensure_compiled(quiet: bool = False) -> float:
     if folder:
         _marker(folder).touch()
     return time.monotonic() - started
+
+
+def load_kernels() -> None:
+    """Make every kernel ready, so that no later step waits for one."""
+    for kernel in _all_kernels():
+        kernel.load()
 
 
 def _marker(folder: Path) -> Path:

@@ -3,12 +3,14 @@
 import functools
 import gc
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import codegen, compiler, registry
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu_options import FastMathOptions
+from numba.core.runtime import rtsys
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
@@ -50,11 +52,20 @@ class Kernel:
             if folder is not None:
                 numba.config.CACHE_DIR = str(folder)
                 self._dispatcher.enable_caching()
-            return self._dispatcher.compile(signature_of(self._function))
+            signature = signature_of(self._function)
+            self._cached = _from_cache(self._dispatcher, signature)
+            return self._cached.entry_point if self._cached else self._dispatcher.compile(signature)
         finally:
             numba.config.CACHE_DIR = previous
             if collecting:
                 gc.enable()
+
+
+def _from_cache(dispatcher: Any, signature: Any) -> Any:
+    """Numba's own cache lookup first imports its whole library, which takes half a second."""
+    with suppress(AttributeError, OSError):
+        rtsys.initialize(dispatcher.targetctx)
+        return dispatcher._cache._load_overload(signature, dispatcher.targetctx)
 
 
 def kernel(function: Function) -> Function:

@@ -54,6 +54,11 @@ class Stopping:
     to_beat: float = -math.inf
 
 
+def least_gain(variable_count: int) -> float:
+    """The gain per sweep at which a trial's fit ends. Large models afford fewer sweeps."""
+    return variable_count * min(max(2e-6, 2e-9 * variable_count), 3e-4)
+
+
 def ascend(
     sweep: Callable[[], float], state: Any, stale: Flags, deadline: Deadline, stopping: Stopping
 ) -> Fit:

@@ -52,6 +52,12 @@ def add_pair_field(
     other = graph.scopes[slot] + graph.scopes[slot + 1] - variable
     other_states = graph.cardinalities[other]
     own_stride, other_stride = (other_states, 1) if graph.scopes[slot] == variable else (1, states)
+    if states == other_states == 2 and not (sampled or graph.has_zero[factor]):
+        table, theirs = graph.log_values[graph.table_start[factor] :], graph.state_start[other]
+        first, second = state.marginals[theirs], state.marginals[theirs + 1]
+        field[0] += softening.strength * (first * table[0] + second * table[other_stride])
+        field[1] += softening.strength * (first * table[own_stride] + second * table[3])
+        return
     floor = graph.lowest[factor] - softening.penalty
     for other_state in range(other_states):
         if sampled:

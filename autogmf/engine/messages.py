@@ -173,9 +173,15 @@ def distribute(
                 sum_onto_steady(tree, workspace, blocks, clique, table, marginal)
 
 
-@subroutine
+@inlined
 def softmax(values: Floats, count: int) -> float:
     """Turn logs into probabilities in place, and return their log sum."""
+    if count == 2 and max(values[0], values[1]) > -np.inf:
+        best = 1 if values[1] > values[0] else 0
+        peak, odds = values[best], math.exp(-abs(values[1] - values[0]))
+        values[best] = 1.0 / (1.0 + odds)
+        values[1 - best] = odds * values[best]
+        return peak + math.log(1.0 + odds)
     peak = -np.inf
     for entry in range(count):
         peak = max(peak, values[entry])

@@ -1,6 +1,6 @@
 """The layout of junction trees: which tables meet in each clique, and where they are stored."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -115,22 +115,26 @@ def workspace_bytes(shape: Ints) -> int:
 
 def new_workspace(tree: Tree, shape: Ints) -> Workspace:
     values, tables, pending, block, row, moving = shape.tolist()
-    return Workspace(
-        np.zeros(2, np.int64),
-        np.empty(values),
-        np.empty(tables),
-        np.empty(pending),
-        np.empty(block),
-        np.empty(block),
-        np.empty(block),
-        np.empty(block),
-        np.empty(block, np.uint32),
-        np.empty((moving, row), np.uint32),
-        np.empty((moving, 5), np.int64),
-        np.empty((MOST_AXES, moving), np.int64),
-        np.zeros(MOST_AXES, np.int64),
-        np.zeros(len(tree.cardinalities), np.int64),
+    floats = [
+        _private(size, float) for size in (values, tables, pending, block, block, block, 2 * block)
+    ]
+    return Workspace._make(
+        [
+            _private(2, np.int64),
+            *floats,
+            _private(block, np.uint32),
+            _private(moving * row, np.uint32).reshape(moving, row),
+            _private(moving * 5, np.int64).reshape(moving, 5),
+            _private(MOST_AXES * moving, np.int64).reshape(MOST_AXES, moving),
+            _private(MOST_AXES, np.int64),
+            _private(len(tree.cardinalities), np.int64),
+        ]
     )
+
+
+def _private(size: int, kind: type) -> Any:
+    """Zeros that share no cache line with another thread's."""
+    return np.zeros(size + 64, kind)[32:-32]
 
 
 def clique_sizes(tree: Tree) -> Ints:

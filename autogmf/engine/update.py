@@ -5,7 +5,6 @@ the junction tree, and publish the new expectations to the neighbours. With the 
 sampled states in place of their expectations, the same steps are blocked Gibbs sampling.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +72,7 @@ def update_clusters(
 ) -> None:
     """Update each stale cluster in turn. One that is cut short or infeasible stays stale."""
     tree, workspace = plan.tree, scratch.workspace
+    is_plain = not (settings.gibbs or settings.decode or len(settings.samples) or len(state.joints))
     for cluster in clusters:
         if not stale[cluster]:
             continue
@@ -80,6 +80,9 @@ def update_clusters(
             return
         first = tree.cluster_start[cluster]
         alone = tree.cluster_start[cluster + 1] == first + 1
+        if alone and is_plain:
+            _update_lone(graph, plan, state, settings, plan.owners[first], workspace.sums, stale)
+            continue
         enter_cluster(tree, workspace, cluster)
         log_z = _load(graph, plan, state, scratch, settings, cluster, alone)
         if log_z > -np.inf and not alone:
@@ -103,6 +106,41 @@ def update_clusters(
                     return
             _publish(graph, plan, state, scratch, settings, cluster, log_z, stale)
         stale[cluster] = False
+
+
+@inlined
+def _update_lone(
+    graph: FactorGraph,
+    plan: Plan,
+    state: State,
+    settings: Settings,
+    variable: int,
+    field: Floats,
+    stale: Flags,
+) -> None:
+    """Equation 4, directly, for a lone variable whose factors are pairwise."""
+    first, states = graph.state_start[variable], graph.cardinalities[variable]
+    factors = graph.incident[graph.incident_start[variable] : graph.incident_start[variable + 1]]
+    unary, marginal = graph.unary[first:], state.marginals[first:]
+    for own in range(states):
+        field[own], field[states + own] = 0.0, marginal[own]
+    for factor in factors:
+        add_pair_field(graph, state, factor, variable, settings.softening, False, field)
+    for own in range(states):
+        marginal[own] = unary[own] + field[own]
+    log_z, expected_fields, change = softmax(marginal, states), 0.0, 0.0
+    for own in range(states):
+        if log_z == -np.inf:
+            marginal[own] = field[states + own]
+        elif marginal[own] > 0.0:
+            expected_fields += marginal[own] * field[own]
+        change = max(change, abs(marginal[own] - field[states + own]))
+    if log_z > -np.inf:
+        state.terms[variable] = _term(settings.softening, log_z, expected_fields)
+        for factor in factors[: len(factors) if change > settings.tolerance else 0]:
+            slot = graph.scope_start[factor]
+            stale[plan.labels[graph.scopes[slot] + graph.scopes[slot + 1] - variable]] = True
+        stale[plan.labels[variable]] = False
 
 
 @inlined
@@ -240,10 +278,15 @@ def _publish(
                 expected_fields += expected if plan.crossing[factor] else 0.0
                 if change > settings.tolerance:
                     _disturb(graph, plan.labels, factor, stale)
-    term = -math.inf
-    if settings.softening.strength == 1.0 and settings.softening.penalty == np.inf:
-        term = log_z - expected_fields * (1.0 - _ROUNDING_MARGIN)
-    state.terms[plan.owners[tree.cluster_start[cluster]]] = term
+    leader = plan.owners[tree.cluster_start[cluster]]
+    state.terms[leader] = _term(settings.softening, log_z, expected_fields)
+
+
+@inlined
+def _term(softening: Softening, log_z: float, expected_fields: float) -> float:
+    """A cluster's term counts towards a bound only if it was fitted to the true model."""
+    is_true = softening.strength == 1.0 and softening.penalty == np.inf
+    return log_z - expected_fields * (1.0 - _ROUNDING_MARGIN) if is_true else -np.inf
 
 
 @inlined

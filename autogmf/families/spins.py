@@ -18,7 +18,7 @@ _SPINS = np.array([-1.0, 1.0])
 
 
 def ising(couplings: Any, fields: Any = 0.0, *, names: Iterable[str] | None = None) -> Model:
-    """p(x) proportional to exp(sum over i < j of J_ij x_i x_j + sum of h_i x_i), with x_i = -1 or +1.
+    """p(x) proportional to exp(sum over i < j of J_ij x_i x_j + sum of h_i x_i), for x_i = -1, +1.
 
     Args:
         couplings: J, a symmetric dense or sparse matrix with a zero diagonal.

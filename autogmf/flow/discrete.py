@@ -7,7 +7,7 @@ import numpy as np
 
 from autogmf.arrays import Flags, Floats, normalize_rows, reduce_rows
 from autogmf.deadline import Deadline, OutOfTime
-from autogmf.engine.fit import Fit, Stopping
+from autogmf.engine.fit import Fit, Stopping, least_gain
 from autogmf.engine.gmf import Solver
 from autogmf.engine.plan import make_plan
 from autogmf.engine.sat import satisfying_assignment
@@ -31,8 +31,6 @@ from autogmf.search.problem import Candidate, Start
 
 # The last fit runs to this many sweeps or, with no deadline to stop it, nominal seconds.
 _MOST_SWEEPS, _MOST_SECONDS = 2000, 2.0
-# In the search, a fit ends when a sweep gains less than this per variable.
-_LEAST_GAIN = 2e-6
 
 
 @dataclass(frozen=True)
@@ -79,7 +77,7 @@ class DiscreteProblem:
         to_beat: float,
     ) -> Fit:
         graph, solver = self.graph, self.solver(partition, rng, self.memory)
-        stopping = Stopping(least_gain=_LEAST_GAIN * graph.variable_count, to_beat=to_beat)
+        stopping = Stopping(least_gain=least_gain(graph.variable_count), to_beat=to_beat)
         schedule = {"reheated": TEPID, "random": SUDDEN}.get(start.kind, COLD)
         if start.kind == "guessed":
             return fit_annealed(solver, self._guessed_state(rng), deadline, stopping, TEPID)

@@ -13,7 +13,7 @@ from autogmf.search.strategy import Strategy, load_strategy
 
 DEFAULT_SECONDS = 10.0
 # What Python and the libraries take before any model is read.
-_BASE_BYTES = 260e6
+BASE_BYTES = 260e6
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
 
@@ -27,6 +27,7 @@ class Options:
     strategy: Strategy
     refine: bool
     jobs: int
+    scheduler: Any
 
     @staticmethod
     def checked(
@@ -38,6 +39,7 @@ class Options:
         strategy: Any = "auto",
         refine: bool = True,
         jobs: int = 1,
+        scheduler: Any = None,
     ) -> "Options":
         if time_limit is None:
             time_limit = DEFAULT_SECONDS if trials is None else math.inf
@@ -60,6 +62,7 @@ class Options:
             load_strategy(strategy),
             bool(refine),
             min(whole_number("jobs", jobs), 256),
+            scheduler,
         )
 
     def leaving(self, seconds: float) -> "Options":
@@ -68,7 +71,7 @@ class Options:
 
     def budget(self, deadline: Deadline, model_bytes: float) -> Budget:
         """Tables get the memory that the libraries and the model leave, and never none."""
-        spare = max(0.9 * (self.memory - _BASE_BYTES - model_bytes), 0.05 * self.memory)
+        spare = max(0.9 * (self.memory - BASE_BYTES - model_bytes), 0.05 * self.memory)
         return Budget(deadline, self.trials, self.max_table_size, spare, self.jobs)
 
 

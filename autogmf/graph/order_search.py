@@ -11,6 +11,7 @@ from autogmf.graph.cliques import ENTRY_SECONDS, VARIABLE_SECONDS, WIDEST_TABLE,
 from autogmf.graph.contraction import anneal_order, rotation_seconds
 from autogmf.graph.min_fill import min_fill_order
 from autogmf.graph.ordering import Ordering, keep_cheaper, order_clusters
+from autogmf.graph.sweep_order import nearest_to
 
 # A cluster is given up once its best order costs this many times what is affordable.
 _HOPELESS = 2.0**10
@@ -20,6 +21,7 @@ _GREEDY_SECONDS = 12 * VARIABLE_SECONDS
 _FIRST_SWEEPS, _MOST_SWEEPS = 200, 6400
 # Attempts in a row that may fail to save a tenth.
 _PATIENCE = 5
+_PROBED_VARIABLES = 5000
 
 
 def search_orders(
@@ -43,6 +45,10 @@ def search_orders(
     best, spent, sweeps, attempt, stalled = measured(swept.order), 0.0, _FIRST_SWEEPS, 0, 0
     sweep_seconds, sizes = rotation_seconds(adjacency), np.diff(best.cluster_start)
     with suppress(OutOfTime):
+        if best.totals.max() == np.inf and _is_hopeless(
+            adjacency, labels, best, horizon, rng, deadline
+        ):
+            return best.order
         while (spent < seconds and stalled < _PATIENCE) or attempt < 2:
             largest = find_cliques(adjacency, labels, best.order, horizon).largest()
             saving = 0.3 * ENTRY_SECONDS * best.totals - spent * sizes / count
@@ -68,3 +74,19 @@ def search_orders(
             keep_cheaper(best, measured(order))
             attempt, stalled = attempt + 1, 0 if np.any(best.totals < 0.9 * before) else stalled + 1
     return best.order
+
+
+def _is_hopeless(
+    adjacency: Adjacency,
+    labels: Ints,
+    best: Ordering,
+    horizon: float,
+    rng: np.random.Generator,
+    deadline: Deadline,
+) -> bool:
+    """Whether a large graph is nearly all one cluster, of which even a small part is too wide."""
+    members = best.members(np.diff(best.cluster_start).argmax(0, keepdims=True))
+    if len(members) < max(5 * _PROBED_VARIABLES, 0.9 * len(labels)):
+        return False
+    part = nearest_to(adjacency, members[len(members) // 2])[:_PROBED_VARIABLES]
+    return bool(min_fill_order(adjacency, labels, part, horizon, rng, deadline)[1].any())

@@ -43,7 +43,7 @@ _UPPER_SHARE, _CONDITIONING_SHARE, _MODE_SHARE, _BLOCKING_SHARE, _BURN_IN = (
     0.15,
 )
 # Weighted mini-buckets work in logs, which is this much slower.
-_WEIGHTED_SLOWNESS = 2
+_WEIGHTED_SLOWNESS, _BYTES_PER_SLOT = 2, 100
 _TIGHTENINGS, _MOST_RESTARTS, _SPLITS_PER_TRIAL = 12, 40, 4
 _CHAINS, _BLOCKINGS, _FEWEST_ROUNDS, _WANTED_ROUNDS = 16, 8, 10, 50
 
@@ -58,11 +58,10 @@ class Refiner:
 
     def upper_bound(self, order: Ints, limit: float, lower: float) -> float:
         """Try a few orders briefly, then tighten the best until the time or the interval ends."""
-        timed, deadline, crude = (
-            self.budget.timed,
-            self.budget.stage(_UPPER_SHARE),
-            crude_upper_bound(self.graph),
-        )
+        timed, crude = self.budget.timed, crude_upper_bound(self.graph)
+        needed = 5 * _WEIGHTED_SLOWNESS * VARIABLE_SECONDS * len(order)
+        share = needed / (self.budget.deadline.remaining() + 1e-9)
+        deadline = self.budget.stage(min(max(_UPPER_SHARE, share), 0.9))
         seconds, best = deadline.remaining() if timed else 1.0, None
         with suppress(OutOfTime):
             for candidate in self._orders(order, limit, deadline):
@@ -182,7 +181,8 @@ class Refiner:
 
     def _orders(self, order: Ints, limit: float, deadline: Deadline) -> Iterator[Ints]:
         count = self.graph.variable_count
-        if _WEIGHTED_SLOWNESS * VARIABLE_SECONDS * count > deadline.remaining():
+        too_slow = 2 * _WEIGHTED_SLOWNESS * VARIABLE_SECONDS * count > deadline.remaining()
+        if too_slow or _BYTES_PER_SLOT * len(self.graph.scopes) > self.budget.memory:
             return
         yield order
         together, everyone = np.zeros(count, np.int64), np.arange(count)

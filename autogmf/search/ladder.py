@@ -8,7 +8,8 @@ from autogmf.partition.partition import Partition
 # At first one sweep should take this share of the search, and in the end this share.
 _FIRST_SHARE, _LAST_SHARE = 1 / 500, 1 / 30
 _TOP_AT = 0.6
-_SMALLEST_TABLE = 16
+# Tables this small cost less than the cliques' fixed overhead.
+_SMALLEST_TABLE = 256
 
 
 class Ladder:

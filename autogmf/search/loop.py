@@ -19,13 +19,15 @@ from autogmf.search.pacing import Pace
 from autogmf.search.problem import STARTS, Candidate, Problem
 from autogmf.search.sampler import Sampler, Suggestion
 from autogmf.search.strategy import Strategy
-from autogmf.search.trial import Outcome, Proposal, run_trial
+from autogmf.search.trial import Outcome, Proposal, run_trial, run_trial_elsewhere
 from autogmf.workers.pool import Pool
 
 # After this many duplicates in a row, the strategy has nothing new to offer.
 _EXHAUSTED = 25
 # The runners-up that refinement may use hold at most this many variables in all.
 _KEPT_VARIABLES, _MOST_KEPT = 2_000_000, 24
+# How long a worker may be late.
+_PATIENCE_SECONDS = 0.1
 _FAILED_SCORE = -1e9
 # Without a time limit, the default table size keeps a sweep under about this many entries.
 _COUNTED_ENTRIES = 2**24
@@ -79,16 +81,18 @@ class Search:
     def run(self, pool: Pool) -> Found:
         self._fall_back(0.5)
         running: dict[Future[Outcome], tuple[Suggestion, Proposal]] = {}
+        trial = run_trial if pool.capacity == 1 else run_trial_elsewhere
         while True:
-            while len(running) < pool.size and self._wants_more():
+            while len(running) < pool.capacity and self._wants_more():
                 suggestion, proposal = self._propose()
-                running[pool.submit(run_trial, self._problem, proposal)] = suggestion, proposal
-            if not running:
-                return self._conclude()
+                running[pool.submit(trial, self._problem, proposal)] = suggestion, proposal
             # A counted run takes outcomes in the order it asked for them, so that it repeats.
             awaited = list(running)[: None if self._budget.timed else 1]
-            finished = next(iter(wait(awaited, return_when=FIRST_COMPLETED).done))
-            self._record(*running.pop(finished), finished.result())
+            finished = wait(awaited, _PATIENCE_SECONDS, FIRST_COMPLETED).done
+            for future in finished:
+                self._record(*running.pop(future), future.result())
+            if not finished and (not running or self._pace.deadline.expired()):
+                return self._conclude()
 
     def _fall_back(self, share: float) -> None:
         self._fallback = self._problem.first_fit(self._rng, self._budget.stage(share))
@@ -138,7 +142,7 @@ class Search:
             dict(self._fitted),
             int(self._rng.integers(2**63)),
             self._pace.deadline,
-            self._pace.partitioning(precedent),
+            self._pace.partitioning_seconds(precedent),
         )
 
     def _record(self, suggestion: Suggestion, proposal: Proposal, outcome: Outcome) -> None:

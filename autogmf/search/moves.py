@@ -15,7 +15,8 @@ from autogmf.partition.weighting import border_losses
 _SHARES = {"border": 0.5, "re-cut": 0.2, "merge": 0.1, "restart": 0.2}
 MOVES = tuple(_SHARES)
 _SMALLEST_REGION = 16
-_WORK_PER_VARIABLE, _MOST_WORK, _WORK_PER_SECOND = 1500, 1e8, 7e7
+_WORK_PER_VARIABLE, _LEAST_WORK_PER_VARIABLE = 1500, 200
+_MOST_WORK, _WORK_PER_SECOND = 1e8, 7e7
 
 
 def choose_move(rng: np.random.Generator) -> tuple[str, dict[str, Value]]:
@@ -65,6 +66,8 @@ def polish_region(
     members = np.flatnonzero(region)
     wanted = len(members) * (_WORK_PER_VARIABLE + entries / len(region))
     work = min(wanted, _MOST_WORK, 0.5 * _WORK_PER_SECOND * task.deadline.remaining())
+    if work < _LEAST_WORK_PER_VARIABLE * len(members):
+        return Partition.measured(task.adjacency, *draft, task.limits.table_size)
     # A short annealing has no time to cool.
     return polish(
         task, draft, members, heat * min(1.0, work / (_WORK_PER_VARIABLE * len(members))), work

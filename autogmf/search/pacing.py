@@ -11,16 +11,25 @@ from autogmf.deadline import Deadline
 # while the last quarter of its work gained more than conditioning could in as long.
 _LEAST_SHARE, _MOST_SHARE = 0.3, 0.85
 _WORTHWHILE_GAIN = 0.5
-_SHARE_ALONE = 0.95
+# On a model too large to sample, refinement adds little but the upper bound.
+_BOUNDS_SHARE, _SHARE_ALONE = 0.72, 0.95
 _PARTITIONING_SHARE = 0.5
 
 
 class Pace:
-    def __init__(self, budget: Budget, refinement_follows: bool) -> None:
+    def __init__(
+        self, budget: Budget, refinement_follows: bool, sampling_follows: bool = False
+    ) -> None:
         self._budget, self._refinement_follows = budget, refinement_follows
         self._started = time.monotonic()
-        self.deadline = budget.stage(_MOST_SHARE if refinement_follows else _SHARE_ALONE)
-        share = _LEAST_SHARE if refinement_follows else _SHARE_ALONE
+        most = (
+            _SHARE_ALONE
+            if not refinement_follows
+            else _MOST_SHARE
+            if sampling_follows
+            else _BOUNDS_SHARE
+        )
+        self.deadline, share = budget.stage(most), _LEAST_SHARE if sampling_follows else most
         self.planned_seconds = share * budget.deadline.remaining() if budget.timed else math.inf
         self._times: list[float] = []
         self._bounds: list[float] = []
@@ -38,14 +47,14 @@ class Pace:
         earlier = max(0, min(bisect.bisect(self._times, 0.75 * elapsed), len(self._times) - 6))
         return elapsed < self.planned_seconds or bound - self._bounds[earlier] > _WORTHWHILE_GAIN
 
-    def partitioning(self, precedent: float | None) -> Deadline:
-        """The deadline for making one partition, given how long the best scheme took, if known."""
-        if not self._budget.timed:
-            return self.deadline
-        seconds = _PARTITIONING_SHARE * self.deadline.remaining()
-        if precedent is not None:
-            seconds = min(seconds, max(1.5 * precedent, 0.06 * (self.deadline.end - self._started)))
-        return self.deadline._replace(end=time.monotonic() + seconds)
+    def partitioning_seconds(self, precedent: float | None) -> float:
+        """The time for making one partition, given how long the best scheme took, if known."""
+        seconds = (
+            _PARTITIONING_SHARE * self.deadline.remaining() if self._budget.timed else math.inf
+        )
+        if precedent is None or not self._budget.timed:
+            return seconds
+        return min(seconds, max(1.5 * precedent, 0.06 * (self.deadline.end - self._started)))
 
     def finishing(self) -> Deadline:
         """The deadline for converging the best fit."""

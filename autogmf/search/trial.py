@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from autogmf.arrays import Flags, Ints
-from autogmf.deadline import Deadline, OutOfTime
+from autogmf.deadline import Deadline, OutOfTime, supervise
 from autogmf.engine.fit import OutOfMemory
 from autogmf.errors import InputError
 from autogmf.parameters import Value
@@ -41,7 +41,7 @@ class Proposal:
     fitted: Mapping[bytes, int]
     seed: int
     deadline: Deadline
-    partitioning_deadline: Deadline
+    partitioning_seconds: float
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,11 @@ class Outcome:
     failure: str = ""
     partitioning_seconds: float = 0.0
     fit_seconds: float = 0.0
+
+
+def run_trial_elsewhere(problem: Problem, proposal: Proposal) -> Outcome:
+    """For a worker, where nothing else keeps the deadline's clock."""
+    return supervise(lambda: run_trial(problem, proposal), proposal.deadline)
 
 
 def run_trial(problem: Problem, proposal: Proposal) -> Outcome:
@@ -84,14 +89,14 @@ def _make_partition(
     if isinstance(source, Partition):
         return source, None
 
+    soon = proposal.deadline.within(proposal.partitioning_seconds)
+
     def task_for(weighting: Value) -> PartitionTask:
         noise = float(parameters.get("noise", 0.0))
         costs = weigh(
             str(weighting), problem.adjacency, problem.strengths, proposal.doubt, noise, rng
         )
-        return PartitionTask(
-            problem.adjacency, costs, proposal.limits, rng, proposal.partitioning_deadline
-        )
+        return PartitionTask(problem.adjacency, costs, proposal.limits, rng, soon)
 
     heat, region = float(parameters.get("heat", 0.0)), None
     if isinstance(source, str):

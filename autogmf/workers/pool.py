@@ -1,8 +1,12 @@
 """The interface that every kind of worker pool has, and the pools inside this process."""
 
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import islice
+from typing import Any, Self, TypeVar
+
+Task = TypeVar("Task")
+Work = Callable[[Any, Any], Any]
 
 
 class Pool:
@@ -14,10 +18,28 @@ class Pool:
 
     size = 1
 
-    def submit(self, function: Callable[[Any, Any], Any], context: Any, task: Any) -> Future[Any]:
+    @property
+    def capacity(self) -> int:
+        """How many tasks to keep submitted. A spare one saves a worker from waiting for the next."""
+        return 1 if type(self) is Pool else self.size + 1
+
+    def submit(self, function: Work, context: Any, task: Any) -> Future[Any]:
         future: Future[Any] = Future()
         future.set_result(function(context, task))
         return future
+
+    def each(
+        self, function: Work, pairs: Iterable[tuple[Any, Task]]
+    ) -> Iterator[tuple[Task, Future[Any]]]:
+        """Run pairs of a context and a task, yielding each task as it finishes."""
+        pairs, running = iter(pairs), dict[Future[Any], Task]()
+        while True:
+            for context, task in islice(pairs, self.capacity - len(running)):
+                running[self.submit(function, context, task)] = task
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future
 
     def close(self) -> None:
         """Stop the workers that this pool started."""
@@ -30,18 +52,14 @@ class Pool:
 
 
 class ThreadPool(Pool):
-    """Threads, for tasks that spend their time in kernels, which release the GIL."""
+    """Threads. They cost no memory, but only kernels run in parallel."""
 
     def __init__(self, size: int) -> None:
         self.size = size
         self._threads = ThreadPoolExecutor(size)
 
-    def submit(self, function: Callable[[Any, Any], Any], context: Any, task: Any) -> Future[Any]:
+    def submit(self, function: Work, context: Any, task: Any) -> Future[Any]:
         return self._threads.submit(function, context, task)
 
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)
-
-
-def thread_pool(size: int) -> Pool:
-    return ThreadPool(size) if size > 1 else Pool()
