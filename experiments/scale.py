@@ -2,7 +2,6 @@
 
 import multiprocessing
 import resource
-import statistics
 import tempfile
 import tracemalloc
 from collections.abc import Callable
@@ -116,28 +115,25 @@ def glasses(side: int, seconds: float) -> None:
     )
 
 
+def trial_count(seconds: float, jobs: int, seed: int) -> float:
+    options: dict[str, Any] = {"max_table_size": 8192, "refine": False, "jobs": jobs, "seed": seed}
+    return autogmf.infer(grid(20), time_limit=seconds, **options).trials
+
+
 def second_core(count: int, seconds: float) -> None:
-    def trials(jobs: int, seed: int) -> int:
-        options: dict[str, Any] = {
-            "max_table_size": 8192,
-            "refine": False,
-            "jobs": jobs,
-            "seed": seed,
-        }
-        return autogmf.infer(grid(20), time_limit=seconds, **options).trials
-
-    def sweeps_per_second(jobs: int) -> float:
-        return 10 / timed(partial(swept, planned(*shaped("grid", count), jobs), 10), 3)[0]
-
+    """One and two jobs alternate, so that a machine's changing speed affects both alike."""
+    trials = [[trial_count(seconds, jobs, seed) for jobs in (1, 2)] for seed in range(3)]
+    model, labels = shaped("grid", count)
+    solvers = [planned(model, labels, jobs) for jobs in (1, 2)]
+    sweeps = [[4 / timed(partial(swept, solver, 4))[0] for solver in solvers] for _ in range(5)]
     rates = {
-        f"trials in {seconds:g} s on a 20x20 grid": [
-            statistics.median(trials(jobs, seed) for seed in range(3)) for jobs in (1, 2)
-        ],
-        f"sweeps a second on {count:,} variables": [sweeps_per_second(jobs) for jobs in (1, 2)],
+        f"trials in {seconds:g} s on a 20x20 grid": trials,
+        f"sweeps a second on {count:,} variables": sweeps,
     }
+    medians = {name: np.median(runs, axis=0) for name, runs in rates.items()}
     rows = [
-        (name, f"{one:.4g}", f"{two:.4g}", f"{two / max(one, 1e-9):.2f}")
-        for name, (one, two) in rates.items()
+        (name, f"{one:.3g}", f"{two:.3g}", f"{two / max(one, 1e-9):.2f}")
+        for name, (one, two) in medians.items()
     ]
     print_table("A second core", ["", "--jobs 1", "--jobs 2", "ratio"], rows)
 

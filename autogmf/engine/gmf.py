@@ -157,7 +157,7 @@ class Solver:
                 self.graph, self.plan, state, scratch, settings, clusters, stale, deadline
             )
 
-        if len(self._scratches) == 1:
+        if len(self._rounds) == len(self._rounds[0]) == 1:
             update(self._scratches[0], self._rounds[0][0])
             return
         with ThreadPoolExecutor(len(self._scratches) - 1) as helpers:

@@ -6,7 +6,7 @@ from autogmf.workers.pool import Pool
 
 
 def open_pool(jobs: int, scheduler: Any = None, work_here: bool = False) -> Pool:
-    """Dask if there is a scheduler, else local processes. With `work_here`, this one is among them."""
+    """Dask if there is a scheduler, else local processes. `work_here` counts this one in."""
     if scheduler is not None:
         from autogmf.workers.cluster import ClusterPool
 

@@ -20,7 +20,7 @@ class Pool:
 
     @property
     def capacity(self) -> int:
-        """How many tasks to keep submitted. A spare one saves a worker from waiting for the next."""
+        """How many tasks to keep submitted. A spare one saves a worker from waiting."""
         return 1 if type(self) is Pool else self.size + 1
 
     def submit(self, function: Work, context: Any, task: Any) -> Future[Any]:

@@ -35,7 +35,7 @@ _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import work; 
 
 class ProcessPool(Pool):
     def __init__(self, size: int, work_here: bool = False) -> None:
-        """With `work_here`, one worker is a thread of this process, which needs no time to start."""
+        """With `work_here`, one worker is a thread of this process, which starts at once."""
         self.size, self._parcels = size, Parcels()
         self._jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._workers = [_Worker() for _ in range(size - work_here)]
