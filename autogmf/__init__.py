@@ -7,6 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from autogmf.batch.cases import infer_cases
+    from autogmf.batch.results import CaseResults
     from autogmf.errors import (
         AutogmfError,
         AutogmfWarning,
@@ -16,7 +18,9 @@ if TYPE_CHECKING:
     )
     from autogmf.families.spins import ising, potts
     from autogmf.inference import infer
+    from autogmf.io.adapters import as_model
     from autogmf.io.evidence import read_evidence
+    from autogmf.io.graphs import from_networkx, to_networkx
     from autogmf.io.models import read, write
     from autogmf.io.results import load_result
     from autogmf.model.model import Model
@@ -30,6 +34,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "AutogmfError": "errors",
     "AutogmfWarning": "errors",
+    "CaseResults": "batch.results",
     "ImpossibleEvidenceError": "errors",
     "InputError": "errors",
     "Model": "model.model",
@@ -37,18 +42,23 @@ _HOMES = {
     "PartitionTask": "partition.scheme",
     "Result": "results.result",
     "Scheme": "partition.scheme",
+    "as_model": "io.adapters",
+    "from_networkx": "io.graphs",
     "infer": "inference",
+    "infer_cases": "batch.cases",
     "ising": "families.spins",
     "load_result": "io.results",
     "potts": "families.spins",
     "read": "io.models",
     "read_evidence": "io.evidence",
     "register_scheme": "partition.registry",
+    "to_networkx": "io.graphs",
     "write": "io.models",
 }
 __all__ = [
     "AutogmfError",
     "AutogmfWarning",
+    "CaseResults",
     "ImpossibleEvidenceError",
     "InputError",
     "Model",
@@ -56,13 +66,17 @@ __all__ = [
     "PartitionTask",
     "Result",
     "Scheme",
+    "as_model",
+    "from_networkx",
     "infer",
+    "infer_cases",
     "ising",
     "load_result",
     "potts",
     "read",
     "read_evidence",
     "register_scheme",
+    "to_networkx",
     "write",
 ]
 

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from autogmf.arrays import Floats
 from autogmf.budget import Monitor
 from autogmf.compiled.ahead import ensure_compiled
 from autogmf.deadline import Deadline, supervise
-from autogmf.errors import InputError
 from autogmf.flow.assembly import assemble_result
 from autogmf.flow.clusters import labels_and_order, read_clusters
 from autogmf.flow.components import solve_components
 from autogmf.flow.options import Options
 from autogmf.flow.posterior import Posterior
+from autogmf.io.adapters import as_model
 from autogmf.model.evidence import Evidence, evidence_log_weights
 from autogmf.model.model import Model, tables_of, variables_of
 from autogmf.model.simplify import simplify
@@ -46,7 +47,7 @@ def infer(
     """Marginals and guaranteed bounds on ln Z. Ctrl-C returns the best result so far.
 
     Args:
-        model: A `Model`.
+        model: A `Model`, or a pgmpy or pyAgrum model.
         evidence: From variables to their states, or to a likelihood for each state.
         time_limit: Seconds; 10 unless `trials` is given. The one-off compilation is not counted.
         trials: A budget in work: the same seed and jobs then give the same answer.
@@ -69,24 +70,23 @@ def infer(
     options = Options.checked(
         time_limit, trials, seed, max_table_size, memory, strategy, refine, jobs, scheduler
     )
-    if not isinstance(model, Model):
-        raise InputError(f"expected a model, not {type(model).__name__}")
+    model = as_model(model)
+    log_weights = evidence_log_weights(variables_of(model), evidence)
     started += ensure_compiled()
-    return run_flow(model, evidence, options, started, partition, factor_marginals, progress)
+    return run_flow(model, log_weights, options, started, partition, factor_marginals, progress)
 
 
 def run_flow(
     model: Model,
-    evidence: Evidence | None,
+    log_weights: Floats,
     options: Options,
     started: float,
     partition: Any = None,
     factor_marginals: bool = False,
     progress: bool = False,
 ) -> Result:
-    """`infer` with checked options, and its clock running since `started`."""
+    """`infer` with checked options, evidence as a log weight per state, and a running clock."""
     tables, variables = tables_of(model), variables_of(model)
-    log_weights = evidence_log_weights(variables, evidence)
     clusters = None if partition is None else read_clusters(partition, variables.names)
     rng, count = np.random.default_rng(options.seed), len(variables)
     deadline = Deadline.at(started + options.time_limit - _CLOSING_SECONDS_PER_VARIABLE * count)

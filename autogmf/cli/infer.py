@@ -16,6 +16,11 @@ _WRITING_SECONDS = 3e-6
 @click.argument("path", metavar="MODEL")
 @evidence_options
 @click.option(
+    "--cases",
+    metavar="FILE",
+    help="CSV with a row of evidence per case. Writes a row for each; --time is per case.",
+)
+@click.option(
     "--query", metavar="NAME", multiple=True, help="Show only these variables. Repeatable."
 )
 @click.option(
@@ -74,6 +79,7 @@ def infer(
     path: str,
     evidence: str | None,
     observe: tuple[str, ...],
+    cases: str | None,
     query: tuple[str, ...],
     partition: str | None,
     form: str | None,
@@ -88,25 +94,64 @@ def infer(
     from autogmf.io.files import check_writable
     from autogmf.io.models import read
     from autogmf.io.results import format_for, format_result
+    from autogmf.model.evidence import evidence_log_weights
     from autogmf.model.model import variables_of
 
     options = Options.checked(**settings)
     if output is not None:
-        check_writable(output, inputs=(path, evidence))
-    form = form or ("table" if output is None else format_for(output, "json"))
+        check_writable(output, inputs=(path, evidence, cases))
+    form = form or ("table" if output is None else format_for(output, "csv" if cases else "json"))
     started = STARTED + ensure_compiled(quiet)
     model = read(path)
     variables = variables_of(model)
     findings = gather_evidence(variables, evidence, observe)
     chosen = variables.find_all(query) if query else None
+    if cases is not None:
+        _infer_cases(
+            model,
+            cases,
+            findings,
+            form,
+            output,
+            query=query,
+            partition=partition,
+            progress=not quiet,
+            **settings,
+        )
+        return
     if evidence is None and not quiet:
         mention_evidence_beside(path)
     if form in ("json", "csv", "mar"):
         options = options.leaving(_WRITING_SECONDS * variables.state_start[-1])
 
-    result = run_flow(model, findings, options, started, partition, progress=not quiet)
+    result = run_flow(
+        model,
+        evidence_log_weights(variables, findings),
+        options,
+        started,
+        partition,
+        progress=not quiet,
+    )
     emit(format_result(result, form, chosen), output)
     for warning in result.warnings:
         notify("warning", warning)
     if result.interrupted:
+        raise click.exceptions.Exit(INTERRUPTED)
+
+
+def _infer_cases(
+    model: Any, cases: str, findings: Any, form: str, output: str | None, **options: Any
+) -> None:
+    from autogmf.batch.cases import infer_cases
+    from autogmf.batch.results import check_cases_format, format_cases
+
+    check_cases_format(form)
+    results = infer_cases(model, cases, findings, **options)
+    emit(format_cases(results, form), output)
+    if errors := [case.error for case in results if case.error]:
+        notify(
+            "warning",
+            f"{cases}: {len(errors):,} of {len(results):,} cases failed; the first: {errors[0]}",
+        )
+    if results.interrupted:
         raise click.exceptions.Exit(INTERRUPTED)

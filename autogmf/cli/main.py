@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from autogmf import __version__
+from autogmf.cli.convert import convert
 from autogmf.cli.infer import infer
 from autogmf.cli.info import info
 from autogmf.cli.output import INTERRUPTED, notify
@@ -38,7 +39,9 @@ class _Commands(click.Group):
 
 
 @click.group(
-    cls=_Commands, commands=[infer, info], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=_Commands,
+    commands=[infer, info, convert],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="autogmf")
 def commands() -> None:

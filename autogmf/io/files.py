@@ -3,10 +3,12 @@
 import codecs
 import gzip
 import os
+import re
 import stat
 import uuid
 import zlib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
@@ -16,6 +18,7 @@ from autogmf.limits import GZIP_ALLOWANCE_BYTES, MAX_FILE_BYTES, MAX_GZIP_RATIO
 PathLike = str | os.PathLike[str]
 
 _CHUNK = 2**22
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w-]+)""", re.IGNORECASE)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -85,10 +88,11 @@ def _as_utf8(data: bytes) -> bytes:
 
 
 def _decode_legacy(data: bytes) -> str:
-    try:
-        return data.decode("cp1252")
-    except UnicodeError:
-        return data.decode("latin-1")
+    declared = _XML_ENCODING.match(data)
+    for encoding in (declared[1].decode() if declared else "cp1252", "cp1252"):
+        with suppress(UnicodeError, LookupError):
+            return data.decode(encoding)
+    return data.decode("latin-1")
 
 
 def line_at(text: bytes | str, offset: int) -> int:

@@ -1,25 +1,79 @@
-"""Reading and writing models, in the format that a file's name or content shows."""
+"""Reading and writing models, in the format that a file's content or name shows."""
 
+import re
 import warnings
+from typing import Any
 
 from autogmf.compiled.ahead import ensure_compiled
-from autogmf.errors import AutogmfWarning, located
-from autogmf.io.files import PathLike, read_utf8, write_text
+from autogmf.errors import AutogmfWarning, InputError, located
+from autogmf.io.adapters import as_model
+from autogmf.io.bif import format_bif, parse_bif
+from autogmf.io.files import PathLike, extension_of, line_at, read_utf8, write_text
+from autogmf.io.hugin import parse_hugin
+from autogmf.io.libdai import parse_libdai
 from autogmf.io.uai import format_uai, parse_uai
+from autogmf.io.xdsl import parse_xdsl
+from autogmf.io.xmlbif import format_xmlbif, parse_xmlbif
 from autogmf.model.model import Model
+
+_XMLBIF = ("xmlbif", "bifxml", "xbif", "xml")
+_READERS = {
+    "uai": parse_uai,
+    "bif": parse_bif,
+    "net": parse_hugin,
+    "xdsl": parse_xdsl,
+    "fg": parse_libdai,
+}
+_READERS |= dict.fromkeys(_XMLBIF, parse_xmlbif)
+_WRITERS = {"uai": format_uai, "bif": format_bif} | dict.fromkeys(_XMLBIF, format_xmlbif)
+
+_FIRST_WORD = re.compile(rb"(?:\s++|(?:#|%|//)[^\n]*+|/\*.*?\*/)*+(<|\w*)", re.DOTALL)
+_OPENINGS = {
+    **dict.fromkeys((b"markov", b"bayes"), "uai"),
+    **dict.fromkeys((b"network", b"variable", b"probability"), "bif"),
+    **dict.fromkeys((b"net", b"class", b"node", b"discrete", b"continuous"), "net"),
+}
 
 
 def read(path: PathLike) -> Model:
-    """Read a UAI model."""
+    """Read a UAI, BIF, XMLBIF, Hugin, GeNIe or libDAI file, gzipped or not.
+
+    Anything suspicious in it is an `AutogmfWarning`, and anything wrong an `InputError`.
+    """
     text, notes = read_utf8(path), list[str]()
     ensure_compiled()
     with located(path):
-        model = parse_uai(text, notes.append)
+        model = _READERS[_format_of(text, extension_of(path))](text, notes.append)
     for note in notes:
         warnings.warn(f"{path}: {note}", AutogmfWarning, stacklevel=2)
     return model
 
 
-def write(model: Model, path: PathLike) -> None:
-    """Write a UAI model."""
-    write_text(path, format_uai(model))
+def write(model: Any, path: PathLike) -> None:
+    """Write UAI, BIF or XMLBIF, as the extension says. UAI holds no names."""
+    with located(path):
+        if extension_of(path) not in _WRITERS:
+            raise InputError("cannot tell the format to write; use .uai, .bif or .xmlbif")
+        chunks = list(_WRITERS[extension_of(path)](as_model(model)))
+    write_text(path, chunks)
+
+
+def _format_of(text: bytes, extension: str) -> str:
+    """Content that can be only one format overrules the extension."""
+    opening = _FIRST_WORD.match(text)
+    assert opening is not None
+    word = opening[1].lower()
+    if word == b"<":
+        return (
+            "xdsl"
+            if re.search(rb"<smile\b", text, re.IGNORECASE) or extension == "xdsl"
+            else "xmlbif"
+        )
+    if opening.start(1) == len(text):
+        raise InputError("the file is empty")
+    if known := _OPENINGS.get(
+        word, extension if extension in _READERS else "fg" if word.isdigit() else ""
+    ):
+        return known
+    line = line_at(text, opening.start(1))
+    raise InputError(f"line {line}: this is not a UAI, BIF, XMLBIF, Hugin, GeNIe or libDAI model")

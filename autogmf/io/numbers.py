@@ -11,6 +11,7 @@ from autogmf.compiled import inlined, kernel
 from autogmf.errors import InputError
 from autogmf.io.files import line_at
 from autogmf.model.tables import entry_fault, log_of
+from autogmf.text import counted
 
 Bytes = NDArray[np.uint8]
 
@@ -50,6 +51,11 @@ class Numbers:
         spelt = self.text[offset : offset + 30].split()[0].decode(errors="replace")
         return InputError(f"line {line_at(self.text, offset)}: {cause.replace('{}', repr(spelt))}")
 
+    def leftovers(self, token: int) -> str:
+        return str(
+            self.error(token, f"ignored {counted(len(self) - token, 'token')} after the last table")
+        )
+
     def whole(self, tokens: Ints | slice, what: str) -> Ints:
         """Tokens that must be whole numbers from zero up."""
         values = self.values[tokens]
@@ -76,14 +82,16 @@ class Numbers:
             logs += math.log(10) * self.decades[tokens]
         return logs
 
-    def lists(self, first: int, count: int) -> Ints:
+    def lists(self, first: int, count: int, width: int = 1) -> Ints:
         """Where each of `count` lists begins, and the last ends, when each starts with its length.
 
-        The result is shorter if a length is invalid or the tokens run out; it then ends at the
-        list that failed.
+        An item is `width` tokens. The result is shorter if a length is invalid or the tokens run
+        out; it then ends at the list that failed.
         """
         heads = np.empty(min(count, len(self)) + 1, np.int64)
-        return heads[: _follow_lengths(self.values.view(np.int64), self.values, first, heads) + 1]
+        return heads[
+            : _follow_lengths(self.values.view(np.int64), self.values, first, width, heads) + 1
+        ]
 
 
 @inlined
@@ -158,13 +166,16 @@ def _parse(token: Bytes) -> tuple[bool, float, int]:
 
 
 @kernel
-def _follow_lengths(bits: Ints, values: Floats, place: int, heads: Ints) -> int:
+def _follow_lengths(bits: Ints, values: Floats, place: int, width: int, heads: Ints) -> int:
     for which in range(len(heads)):
         heads[which] = place
         # As bits, because compiled code assumes that floats are not NaN.
         if place >= len(values) or not 0 <= bits[place] < 0x7FF0000000000000:
             return which
-        if values[place] != math.floor(values[place]) or values[place] >= len(values) - place:
+        if (
+            values[place] != math.floor(values[place])
+            or width * values[place] >= len(values) - place
+        ):
             return which
-        place += 1 + int(values[place])
+        place += 1 + width * int(values[place])
     return len(heads) - 1

@@ -84,8 +84,8 @@ def _format_json(result: Result, chosen: Sequence[int] | None) -> Iterator[str]:
         "format_version": FORMAT_VERSION,
         **{key: getattr(result, key) for key in (*_SCALARS, "trials", "interrupted", "warnings")},
         "convergence": dataclasses.asdict(result.convergence),
-        "marginals": _nested(_only(result.marginals, chosen)),
-        "standard_errors": None if errors is None else _nested(_only(errors, chosen)),
+        "marginals": nested_marginals(_only(result.marginals, chosen)),
+        "standard_errors": None if errors is None else nested_marginals(_only(errors, chosen)),
         "factor_marginals": None if factors is None else [table.tolist() for table in factors],
         "partition": result.partition,
         "history": [vars(trial) for trial in result.history],
@@ -95,7 +95,7 @@ def _format_json(result: Result, chosen: Sequence[int] | None) -> Iterator[str]:
     yield from ("{", ",\n ".join(lines), "}\n")
 
 
-def _nested(marginals: Marginals) -> dict[str, dict[str, float]]:
+def nested_marginals(marginals: Marginals) -> dict[str, dict[str, float]]:
     variables, values = contents_of(marginals)
     pairs = list(zip(variables.state_labels()[1], values.tolist(), strict=True))
     bounds = pairwise(variables.state_start.tolist())

@@ -1,27 +1,32 @@
 """The UAI model format."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
-from autogmf.arrays import Ints, ranges, reduce_rows, starts_of
+from autogmf.arrays import Ints, ranges, starts_of
 from autogmf.errors import InputError
 from autogmf.io.files import line_at
+from autogmf.io.network import Warn, unnormalized_tables
 from autogmf.io.numbers import Numbers
 from autogmf.io.spelling import spell_entries
 from autogmf.limits import MAX_VARIABLES
 from autogmf.model.model import Model, model_from, tables_of
 from autogmf.model.tables import Tables, assemble, checked_cardinalities, scope_fault
-from autogmf.text import counted
 
 HEADER = re.compile(rb"(?:\s|#[^\n]*+)*+(MARKOV|BAYES)(?![^\s#])", re.IGNORECASE)
 _ROW_TOLERANCE = 1e-3
-_PYAGRUM_COMMENT = re.compile(rb"#\s*nbr (Nodes|Factors)", re.IGNORECASE)
+PYAGRUM_ADVICE = (
+    "pyAgrum orders this format's tables against the specification, so they may be misread; "
+    "save it as BIF, or pass the pyAgrum object to autogmf.infer"
+)
+_NAMED_SCOPE = re.compile(rb"^\d++(?:[ \t]++\d++)++[ \t]++#[ \t]*+\S++[ \t]*+$", re.MULTILINE)
+_LABELLED_COUNT = re.compile(rb"#\s*nbr (Nodes|Factors)", re.IGNORECASE)
 
 
-def parse_uai(text: bytes, warn: Callable[[str], None]) -> Model:
+def parse_uai(text: bytes, warn: Warn) -> Model:
     header = HEADER.match(text)
     if not header:
         line = line_at(text, len(text) - len(text.lstrip()))
@@ -33,24 +38,25 @@ def parse_uai(text: bytes, warn: Callable[[str], None]) -> Model:
     entries, end = _find_entries(numbers, np.diff(tables.table_start), first_table)
     tables = tables._replace(log_values=numbers.logs(entries))
     if end < len(numbers):
-        warn(
-            str(
-                numbers.error(
-                    end, f"ignored {counted(len(numbers) - end, 'token')} after the last table"
-                )
-            )
-        )
+        warn(numbers.leftovers(end))
     bayesian = header[1].upper() == b"BAYES"
-    if _PYAGRUM_COMMENT.search(text, 0, 4096):
-        warn(
-            "its comments show that pyAgrum wrote it, and pyAgrum orders UAI tables against the "
-            "specification, so they may be misread; save it as BIF, or pass the pyAgrum object to "
-            "autogmf.infer"
-        )
+    if _looks_like_pyagrum(text, bayesian, orders):
+        warn(f"its comments look like pyAgrum's, and {PYAGRUM_ADVICE}")
     elif bayesian and (corrected := _with_reversed_axes(tables)):
         tables = corrected
         warn("its tables have their axes reversed, as pgmpy writes them; they were read that way")
     return model_from(tables, bayesian=bayesian)
+
+
+def _looks_like_pyagrum(text: bytes, bayesian: bool, orders: Ints) -> bool:
+    """It labels the counts of a MARKOV file, and names each child in a BAYES one."""
+    if not bayesian:
+        return bool(_LABELLED_COUNT.search(text, 0, 4096))
+    return (
+        orders.max(initial=0) > 2
+        and b"#" in text
+        and len(_NAMED_SCOPE.findall(text)) == len(orders)
+    )
 
 
 def _read_cardinalities(numbers: Numbers) -> Ints:
@@ -97,17 +103,11 @@ def _find_entries(numbers: Numbers, sizes: Ints, first: int) -> tuple[Ints, int]
 
 def _with_reversed_axes(tables: Tables) -> Tables | None:
     """The tables read with the child slowest, if only that makes their rows sum to one."""
-    orders, sizes = np.diff(tables.scope_start), np.diff(tables.table_start)
-    if not orders.all() or tables.log_values.max(initial=0.0) > 1:
+    if not np.diff(tables.scope_start).all() or tables.log_values.max(initial=0.0) > 1:
         return None
-    states, values = (
-        tables.cardinalities[tables.scopes[tables.scope_start[1:] - 1]],
-        np.exp(tables.log_values),
-    )
-    sums = reduce_rows(np.add, values, starts_of(np.repeat(states, sizes // states)))
-    if np.all((abs(sums - 1) < _ROW_TOLERANCE) | (sums == 0)):
+    if not len(unnormalized_tables(tables, _ROW_TOLERANCE)):
         return None
-    logs = np.empty_like(values)
+    logs = np.empty_like(tables.log_values)
     for factor in range(tables.factor_count):
         shape = tables.cardinalities[tables.scope(factor)]
         table = tables.view(tables.log_values, factor).reshape(shape[::-1]).T

@@ -1,6 +1,8 @@
 """The public model type."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -97,6 +99,31 @@ def model_from(tables: Tables, variables: Variables | None = None, bayesian: boo
     model._tables = tables
     model._variables = Variables(tables.cardinalities) if variables is None else variables
     model._bayesian = bayesian
+    return model
+
+
+def labelled_model(
+    states: Mapping[Any, Sequence[Any]],
+    factors: Iterable[tuple[Sequence[Any], ArrayLike]],
+    bayesian: bool = False,
+    log: bool = False,
+) -> Model:
+    """A model whose variables and states are labelled by any objects, as in other libraries."""
+    places = {label: place for place, label in enumerate(states)}
+    model = Model(
+        [len(own) for own in states.values()],
+        (([places[label] for label in scope], table) for scope, table in factors),
+        names=states,
+        state_names=list(states.values()),
+        bayesian=bayesian,
+        log=log,
+    )
+    labelled = [
+        (model._variables.names, states),
+        *zip(map(model._variables.states, places.values()), states.values(), strict=True),
+    ]
+    for names, labels in labelled:
+        names.integers_are_labels = any(isinstance(label, Integral) for label in labels)
     return model
 
 

@@ -1,6 +1,7 @@
 """Names of variables and states, and finding them as people type them."""
 
 import difflib
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -11,7 +12,7 @@ import numpy as np
 
 from autogmf.errors import InputError
 
-# A string is always a name and an integer always a position: "1" is not 1.
+# A string is a name and an integer a position: "1" is not 1.
 Key = str | int
 
 _MOST_LISTED = 8
@@ -23,6 +24,8 @@ class Names(Sequence[str]):
 
     def __init__(self, count: int, names: Iterable[object] | None = None, what: str = "names"):
         self._count = int(count)
+        # Where another library labelled things with integers, its users mean those labels.
+        self.integers_are_labels = False
         self._names = None if names is None else tuple(str(name) for name in names)
         if self._names is None:
             return
@@ -63,13 +66,13 @@ class Names(Sequence[str]):
 
     def match(self, key: object) -> int | None:
         """Like `exact`, but case and surrounding spaces don't matter where that is unambiguous."""
+        if isinstance(key, Integral) and not isinstance(key, bool):
+            return self.exact(str(key) if self.integers_are_labels or int(key) < 0 else key)
         if isinstance(key, bool | np.bool_):
             named = self.match(str(key))
             return self.exact(str(int(key))) if named is None else named
-        place = self.exact(key)
-        if isinstance(key, Integral) and int(key) < 0:
-            return self.exact(str(key))
-        if place is not None or not isinstance(key, str):
+        key = str(key)
+        if (place := self.exact(key)) is not None:
             return place
         place = self.exact(key.strip())
         return self._folded.get(_folded(key)) if place is None else place
@@ -84,9 +87,17 @@ class Names(Sequence[str]):
     def hint(self, key: object) -> str:
         if self._names is None or not isinstance(key, str):
             return f"the range is 0 to {self._count - 1}"
-        folded = {name.casefold(): name for name in self._names[:_MOST_COMPARED]}
-        close = difflib.get_close_matches(key.strip().casefold()[:200], folded, 1, 0.5)
-        return f"did you mean {folded[close[0]]!r}?" if close else f"expected one of {self!r}"
+        nearest = self.nearest(key, 0.5)
+        return f"expected one of {self!r}" if nearest is None else f"did you mean {nearest!r}?"
+
+    def nearest(self, key: str, similarity: float) -> str | None:
+        folded = {name[:200].casefold(): name for name in (self._names or ())[:_MOST_COMPARED]}
+        close = difflib.get_close_matches(key.strip().casefold()[:200], folded, 1, similarity)
+        return folded[close[0]] if close else None
+
+    @property
+    def are_given(self) -> bool:
+        return self._names is not None
 
     @cached_property
     def _places(self) -> dict[str, int]:
@@ -102,7 +113,7 @@ class Names(Sequence[str]):
 
 
 def _folded(name: str) -> str:
-    return name.strip().casefold().removeprefix("+")
+    return unicodedata.normalize("NFKC", name).strip().casefold().removeprefix("+")
 
 
 def reject_unknown(keys: Iterable[object], known: Iterable[str], what: str = "key") -> None:

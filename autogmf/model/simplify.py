@@ -74,9 +74,7 @@ def simplify(tables: Tables, log_weights: Floats, keep_scopes: bool = False) -> 
         log_values=reduced.log_values[: reduced.table_start[kept]],
     )
     offset = float(peaks.sum() + log_weights[possible & ~is_free].sum())
-    return Simplified(
-        _graph_of(reduced, unary), offset, variables, states, factors[:kept], possible
-    )
+    return Simplified(graph_of(reduced, unary), offset, variables, states, factors[:kept], possible)
 
 
 def expand_factor_values(
@@ -108,10 +106,10 @@ def subgraph(graph: FactorGraph, chosen: Flags) -> tuple[FactorGraph, Ints]:
     scopes = (np.cumsum(chosen) - 1)[graph.scopes[ranges(graph.scope_start[factors], orders)]]
     entries = ranges(graph.table_start[factors], np.diff(graph.table_start)[factors])
     tables = assemble(graph.cardinalities[chosen], orders, scopes, graph.log_values[entries])
-    return _graph_of(tables, graph.unary[np.repeat(chosen, graph.cardinalities)]), factors
+    return graph_of(tables, graph.unary[np.repeat(chosen, graph.cardinalities)]), factors
 
 
-def _graph_of(tables: Tables, unary: Floats) -> FactorGraph:
+def graph_of(tables: Tables, unary: Floats) -> FactorGraph:
     lowest = reduce_rows(np.minimum, tables.log_values, tables.table_start)
     has_zero = lowest == -np.inf
     if has_zero.any():

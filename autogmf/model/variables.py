@@ -27,12 +27,18 @@ class Variables:
             if len(state_names) != len(self):
                 raise InputError(f"state names: {len(state_names)} lists given, {len(self)} needed")
             self._states = [
-                Names(count, states, f"states of {name!r}")
+                states
+                if isinstance(states, Names) and len(states) == count
+                else Names(count, states, f"states of {name!r}")
                 for name, count, states in zip(self.names, cardinalities, state_names, strict=True)
             ]
 
     def __len__(self) -> int:
         return len(self.cardinalities)
+
+    @property
+    def are_named(self) -> bool:
+        return self.names.are_given or self._states is not None
 
     def states(self, variable: int) -> Names:
         if self._states is None:
@@ -59,9 +65,9 @@ class Variables:
             [self.names[each] for each in chosen],
             [self.states(each) for each in chosen],
         )
-        return Variables(cardinalities, names, states), ranges(
-            self.state_start[list(chosen)], cardinalities
-        )
+        subset = Variables(cardinalities, names, states)
+        subset.names.integers_are_labels = self.names.integers_are_labels
+        return subset, ranges(self.state_start[list(chosen)], cardinalities)
 
     def find(self, key: object) -> int:
         return self.names.find(key, "variable {}")

@@ -3,8 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from autogmf.arrays import Ints
 from autogmf.budget import Milestone
 from autogmf.engine.fit import Convergence
+from autogmf.errors import InputError
 from autogmf.results.clusters import Clusters
 from autogmf.search.history import Trial
 
@@ -50,3 +54,12 @@ class Answer:
 
 def clusters_of(answer: Answer) -> Clusters:
     return answer._clusters
+
+
+def cluster_numbers(answer: Answer, names: Sequence[str]) -> Ints:
+    """The cluster of each of a model's variables."""
+    if list(answer._names) != list(names):
+        raise InputError("the result is not of this model: their variables differ")
+    numbers = np.empty(len(names), np.int64)
+    numbers[answer._clusters.members] = answer._clusters.labels()
+    return numbers

@@ -16,8 +16,10 @@ _MOST_SHOWN = 10
 class Marginal(dict[str, float]):
     """One variable's probabilities by state name. It also takes positions, and `np.asarray`."""
 
+    names: Names
+
     def __missing__(self, state: Any) -> float:
-        place = Names(len(self), self).match(state)
+        place = self.names.match(state)
         if place is None:
             raise KeyError(state)
         return list(self.values())[place]
@@ -43,7 +45,9 @@ class Marginals(Mapping[str, Marginal]):
         except InputError as error:
             raise KeyError(str(error)) from None
         values = self._values[variables.span(variable)].tolist()
-        return Marginal(zip(variables.states(variable), values, strict=True))
+        marginal = Marginal(zip(variables.states(variable), values, strict=True))
+        marginal.names = variables.states(variable)
+        return marginal
 
     def __contains__(self, key: object) -> bool:
         return self._variables.names.match(key) is not None

@@ -1,0 +1,1 @@
+"""Inference on many cases of one model."""

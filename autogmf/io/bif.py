@@ -1,0 +1,162 @@
+"""BIF, the Bayesian Interchange Format, as bnlearn, JavaBayes, pgmpy and aGrUM write it."""
+
+import itertools
+import json
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from autogmf.io.network import Family, NetworkBuilder, Warn, conditional_scopes
+from autogmf.io.spelling import spell_entries
+from autogmf.io.tokens import Tokens
+from autogmf.model.model import Model, tables_of
+
+_COMMENT = r"//[^\n]*+|/\*.*?(?:\*/|\Z)"
+_WORD = r'(?:[^\s{}()\[\];|,"/]++|/(?![/*]))++'
+_PLAIN_NAME = re.compile(r"[\w<>+.-][\w<>=+.-]*", re.ASCII)
+
+
+def parse_bif(text: bytes, warn: Warn) -> Model:
+    tokens = Tokens(text.decode(), _COMMENT, _WORD, string_ends=r"\n")
+    builder, tables = NetworkBuilder(tokens.line), []
+    while tokens.peek():
+        keyword = tokens.take().lower()
+        if keyword == "variable":
+            _read_variable(tokens, builder)
+        elif keyword in ("network", "probability"):
+            # Tables are read last, as they may come before their variables.
+            tables += [tokens.place] * (keyword == "probability")
+            tokens.until("}")
+        elif keyword != ";":
+            raise tokens.unexpected("'network', 'variable' or 'probability'")
+    for tokens.place in tables:
+        _read_table(tokens, builder)
+    return builder.build(warn)
+
+
+def _read_variable(tokens: Tokens, builder: NetworkBuilder) -> None:
+    place, states = tokens.place, []
+    name = tokens.name(tokens.until("{"))
+    while not tokens.accept("}"):
+        if tokens.accept("property"):
+            tokens.until(";")
+            continue
+        tokens.expect("type")
+        if not tokens.accept("discrete"):
+            raise tokens.error(
+                f"variable {name!r} is {tokens.take()!r}; only discrete ones are supported"
+            )
+        tokens.expect("[")
+        count = "".join(tokens.until("]"))
+        tokens.expect("{")
+        words = tokens.until("}")
+        states = [tokens.name(words)] if count == "1" and "," not in words else tokens.names(words)
+        if count != str(len(states)):
+            raise tokens.error(
+                f"variable {name!r} declares {count[:20]} states, but lists {len(states)}"
+            )
+        tokens.accept(";")
+    builder.add_variable(name, states, place)
+
+
+def _read_table(tokens: Tokens, builder: NetworkBuilder) -> None:
+    place = tokens.place
+    tokens.expect("(")
+    heading = tokens.until(")")
+    bar = (
+        heading.index("|")
+        if "|" in heading
+        else len(heading)
+        if " ".join(heading) in builder.states
+        else 1
+    )
+    child = tokens.name(heading[:bar])
+    family = builder.family(
+        child, _listed(tokens, heading[bar + ("|" in heading) :], builder), place
+    )
+    tokens.expect("{")
+    words, starts, default, table = list[str](), dict[int, int](), -1, None
+    while (keyword := tokens.take().lower()) != "}":
+        if keyword == "property":
+            if re.match(r'"?\s*(function|noisy)', " ".join(tokens.until(";")), re.IGNORECASE):
+                raise tokens.error(
+                    f"{child!r} is a noisy-MAX or other function, which is not supported"
+                )
+            continue
+        if keyword not in ("(", "table", "default"):
+            raise tokens.unexpected("a row, 'table', 'default' or '}'")
+        row = _row_number(tokens, builder, family) if keyword == "(" else None
+        numbers = [word for word in tokens.until(";") if word != ","]
+        if row in starts or (table is not None) or (keyword == "table" and starts):
+            raise tokens.error(f"the table of {child!r} gives a row twice")
+        if keyword == "table":
+            table = numbers
+            continue
+        if len(numbers) != family.states:
+            raise tokens.error(
+                f"a row of {child!r} has {len(numbers)} entries, not {family.states}"
+            )
+        if row is None:
+            default = len(words)
+        else:
+            starts[row] = len(words)
+        words += numbers
+    if table is not None:
+        builder.add_table(family, table, child_slowest=True)
+        return
+    if default < 0 and len(starts) < family.rows:
+        raise builder.error(
+            place,
+            f"{child!r} has {len(starts)} of its {family.rows:,} rows, and no default",
+        )
+    row_starts = np.full(family.rows, default)
+    row_starts[list(starts)] = list(starts.values())
+    builder.add_rows(family, words, row_starts)
+
+
+def _listed(tokens: Tokens, words: list[str], builder: NetworkBuilder) -> list[str]:
+    return (
+        [" ".join(words)]
+        if " ".join(words) in builder.states and words and words[0][0] != '"'
+        else tokens.names(words)
+    )
+
+
+def _row_number(tokens: Tokens, builder: NetworkBuilder, family: Family) -> int:
+    words = tokens.until(")")
+    labels = [tokens.name(words)] if len(family.parents) == 1 else tokens.names(words)
+    if len(labels) != len(family.parents):
+        raise tokens.error(
+            f"a row of {family.child!r} has {len(labels)} labels, not {len(family.parents)}"
+        )
+    row = 0
+    for parent, label in zip(family.parents, labels, strict=True):
+        states = builder.states[parent]
+        if (state := states.match(label)) is None:
+            raise tokens.error(
+                f"unknown state {label!r} of variable {parent!r}; {states.hint(label)}"
+            )
+        row = row * len(states) + state
+    return row
+
+
+def format_bif(model: Model) -> Iterator[str]:
+    scopes, tables = conditional_scopes(model, "BIF"), tables_of(model)
+    names = [_spelt(name) for name in model.names]
+    states = [[_spelt(state) for state in model.states(name)] for name in model.names]
+    yield "network unknown {\n}\n"
+    for name, own in zip(names, states, strict=True):
+        yield f"variable {name} {{\n  type discrete [ {len(own)} ] {{ {', '.join(own)} }};\n}}\n"
+    words = iter(spell_entries(tables.log_values))
+    for *parents, child in scopes:
+        given = " | " + ", ".join(names[parent] for parent in parents) if parents else ""
+        yield f"probability ( {names[child]}{given} ) {{\n"
+        for labels in itertools.product(*(states[parent] for parent in parents)):
+            row = ", ".join(itertools.islice(words, len(states[child])))
+            yield f"  ({', '.join(labels)}) {row};\n" if parents else f"  table {row};\n"
+        yield "}\n"
+
+
+def _spelt(name: str) -> str:
+    return name if _PLAIN_NAME.fullmatch(name) else json.dumps(name, ensure_ascii=False)

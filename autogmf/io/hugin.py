@@ -1,0 +1,97 @@
+"""Hugin's NET language, for discrete chance nodes."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from autogmf.io.network import NetworkBuilder, Warn
+from autogmf.io.tokens import Tokens
+from autogmf.model.model import Model
+
+_COMMENT, _WORD = r"%[^\n]*+", r'[^\s{}();|=%"]++'
+_UNSUPPORTED = ("continuous", "decision", "utility", "function", "instance", "temporal")
+
+
+def parse_hugin(text: bytes, warn: Warn) -> Model:
+    tokens = Tokens(text.decode(), _COMMENT, _WORD)
+    builder, potentials = NetworkBuilder(tokens.line), []
+    in_class = tokens.accept("class")
+    if in_class:
+        tokens.until("{")
+    while tokens.peek() and not (in_class and tokens.peek() == "}"):
+        tokens.accept("discrete")
+        place, keyword = tokens.place, tokens.take().lower()
+        if keyword in _UNSUPPORTED:
+            tokens.accept("node")
+            raise tokens.error(
+                f"{tokens.take()!r} is a {keyword} node; only discrete chance nodes are supported"
+            )
+        if keyword == "net":
+            _read_attributes(tokens)
+        elif keyword == "node":
+            name = tokens.name([tokens.take()])
+            builder.add_variable(name, _state_names(tokens, _read_attributes(tokens)), place)
+        elif keyword == "potential":
+            tokens.expect("(")
+            potentials.append((place, tokens.until(")"), _read_attributes(tokens)))
+        elif in_class and tokens.accept("="):
+            tokens.until(";")
+        else:
+            raise tokens.unexpected("'net', 'node' or 'potential'")
+    if in_class:
+        tokens.expect("}")
+        if tokens.peek():
+            raise tokens.error("the file has several classes, which is not supported", tokens.place)
+    for tokens.place, heading, attributes in potentials:
+        _add_potential(tokens, builder, heading, attributes, warn)
+    return builder.build(warn)
+
+
+def _read_attributes(tokens: Tokens) -> dict[str, list[str]]:
+    """Each attribute's values, without the parentheses that group them."""
+    tokens.expect("{")
+    attributes = {}
+    while not tokens.accept("}"):
+        key = tokens.take().lower()
+        tokens.expect("=")
+        values = tokens.until(";")
+        if values.count("(") != values.count(")") or "}" in values:
+            raise tokens.error(f"the value of {key[:40]!r} has unbalanced parentheses, or no ';'")
+        attributes[key] = [value for value in values if value not in "()"]
+    return attributes
+
+
+def _state_names(tokens: Tokens, attributes: dict[str, list[str]]) -> list[str]:
+    """The labels or, where Hugin left them blank or repeated, the values or positions."""
+    labels, values = tokens.names(attributes.get("states", [])), attributes.get("state_values", [])
+    if labels and all(labels) and len(set(labels)) == len(labels):
+        return labels
+    if attributes.get("subtype") == ["interval"]:
+        values = [f"{low} - {high}" for low, high in pairwise(values)]
+    if values and len(labels) in (0, len(values)):
+        return values
+    return labels if any(labels) else list(map(str, range(len(labels))))
+
+
+def _add_potential(
+    tokens: Tokens,
+    builder: NetworkBuilder,
+    heading: list[str],
+    attributes: dict[str, list[str]],
+    warn: Warn,
+) -> None:
+    place = tokens.place
+    if not heading or heading[1:2] not in ([], ["|"]):
+        raise builder.error(place, "a potential must be for one node, as in (C | A B)")
+    family = builder.family(tokens.name(heading[:1]), tokens.names(heading[2:]), place)
+    if "data" in attributes:
+        builder.add_table(family, attributes["data"])
+    elif "model_data" in attributes:
+        raise builder.error(
+            place, f"the table of {family.child!r} is an expression, which is not supported"
+        )
+    else:
+        warn(f"the potential of {family.child!r} has no data, so it is uniform, as in Hugin")
+        builder.add_rows(
+            family, [repr(1 / family.states)] * family.states, np.zeros(family.rows, np.int64)
+        )

@@ -1,0 +1,178 @@
+"""Collecting a Bayesian network's variables and tables, whatever the format."""
+
+import math
+from collections.abc import Callable, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+import numpy as np
+
+from autogmf.arrays import Ints, reduce_rows, starts_of
+from autogmf.errors import InputError
+from autogmf.io.numbers import Numbers
+from autogmf.limits import MAX_TABLE_ENTRIES
+from autogmf.model.model import Model, model_from, tables_of
+from autogmf.model.names import Names
+from autogmf.model.tables import Tables, assemble, checked_cardinalities, entry_fault
+from autogmf.model.variables import Variables
+from autogmf.text import printable
+
+Warn = Callable[[str], None]
+
+_ROW_TOLERANCE = 0.02
+
+
+class Family(NamedTuple):
+    """A variable and its parents, the size of their table, and where in the file they are."""
+
+    child: str
+    parents: list[str]
+    rows: int
+    states: int
+    place: int
+
+
+class NetworkBuilder:
+    def __init__(self, line_of: Callable[[int], int]) -> None:
+        """`line_of` turns the places that a reader gives into line numbers, when needed."""
+        self._line_of = line_of
+        self.states: dict[str, Names] = {}
+        self._families: dict[str, Family] = {}
+        self._words: list[str] = []
+        self._entries: list[Ints] = []
+        self._word_ends: list[int] = []
+        self._size = 0
+
+    def error(self, place: int, cause: str) -> InputError:
+        return InputError(f"line {self._line_of(place)}: {cause}")
+
+    def add_variable(self, name: str, states: Sequence[str], place: int) -> None:
+        if name in self.states:
+            raise self.error(place, f"variable {name!r} is declared twice")
+        if not states:
+            raise self.error(place, f"variable {name!r} has no states")
+        try:
+            self.states[name] = Names(len(states), states, f"states of {name!r}")
+        except InputError as error:
+            raise self.error(place, str(error)) from None
+
+    def family(self, child: str, parents: list[str], place: int) -> Family:
+        """Check a table's variables and size, before anything is allocated for it."""
+        for name in (child, *parents):
+            if name not in self.states:
+                hint = Names(len(self.states), self.states).hint(name)
+                raise self.error(place, f"unknown variable {name!r}; {hint}")
+        if child in self._families or len({child, *parents}) <= len(parents):
+            raise self.error(place, f"variable {child!r} has two tables, or a parent twice")
+        rows, states = (
+            math.prod(len(self.states[name]) for name in parents),
+            len(self.states[child]),
+        )
+        self._size += rows * states
+        if self._size > MAX_TABLE_ENTRIES:
+            raise self.error(
+                place, f"the tables exceed the limit of {MAX_TABLE_ENTRIES:,} entries in all"
+            )
+        return Family(child, parents, rows, states, place)
+
+    def add_table(self, family: Family, words: list[str], child_slowest: bool = False) -> None:
+        """A whole table, with the last parent changing faster than the others."""
+        if len(words) != family.rows * family.states:
+            needed = family.rows * family.states
+            raise self.error(
+                family.place,
+                f"the table of {family.child!r} has {len(words):,} entries, not {needed:,}",
+            )
+        entries = np.arange(len(words))
+        self._add(
+            family,
+            words,
+            entries.reshape(family.states, -1).T.ravel() if child_slowest else entries,
+        )
+
+    def add_rows(self, family: Family, words: list[str], row_starts: Ints) -> None:
+        """A table whose row r is the words from `row_starts[r]` on."""
+        self._add(family, words, (row_starts[:, None] + np.arange(family.states)).ravel())
+
+    def build(self, warn: Warn) -> Model:
+        if not self.states:
+            raise InputError("the file declares no variables")
+        families, places = (
+            self._families.values(),
+            {name: place for place, name in enumerate(self.states)},
+        )
+        if cycle := find_cycle({family.child: family.parents for family in families}):
+            raise self.error(
+                self._families[cycle[0]].place,
+                f"the arcs form a cycle: {printable(' -> '.join(cycle), 200)}",
+            )
+        cardinalities = checked_cardinalities([len(states) for states in self.states.values()])
+        tables = assemble(
+            cardinalities,
+            np.array([len(family.parents) + 1 for family in families], np.int64),
+            np.array([places[name] for f in families for name in (*f.parents, f.child)], np.int64),
+            self._logs()[np.concatenate([np.empty(0, np.int64), *self._entries])],
+        )
+        if bare := [name for name in self.states if name not in self._families]:
+            warn(f"no table for {_some(bare)}; is the file cut short?")
+        if len(odd := unnormalized_tables(tables, _ROW_TOLERANCE)):
+            children = np.array(list(self._families), object)[odd].tolist()
+            warn(f"rows do not sum to one for {_some(children)}; they are used as written")
+        return model_from(
+            tables, Variables(cardinalities, self.states, list(self.states.values())), True
+        )
+
+    def _add(self, family: Family, words: list[str], entries: Ints) -> None:
+        self._families[family.child] = family
+        self._entries.append(entries + len(self._words))
+        self._words += words
+        self._word_ends.append(len(self._words))
+
+    def _logs(self) -> np.ndarray:
+        numbers = Numbers.scan(" ".join(self._words).replace("#", "?").encode(errors="replace"))
+        fault = entry_fault(numbers.values)
+        if fault is None and len(numbers) == len(self._words):
+            return numbers.logs(np.arange(len(numbers)))
+        odd = (place for place, word in enumerate(self._words) if not word.isprintable())
+        word = min(fault[0] if fault else len(self._words) - 1, next(odd, len(self._words) - 1))
+        family = list(self._families.values())[np.searchsorted(self._word_ends, word, "right")]
+        spelt = printable(self._words[word], 30)
+        raise self.error(
+            family.place, f"the table of {family.child!r} has {spelt!r}, not a number from 0 up"
+        )
+
+
+def _some(names: list[str]) -> str:
+    return repr(names[0]) + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
+
+
+def unnormalized_tables(tables: Tables, tolerance: float) -> Ints:
+    """The conditional tables with a row that sums to neither one nor zero."""
+    states = tables.cardinalities[tables.scopes[tables.scope_start[1:] - 1]]
+    rows = np.diff(tables.table_start) // states
+    sums = reduce_rows(
+        np.add, np.exp(np.minimum(tables.log_values, 1.0)), starts_of(np.repeat(states, rows))
+    )
+    return np.flatnonzero(
+        reduce_rows(np.logical_or, (abs(sums - 1) > tolerance) & (sums > 0), starts_of(rows))
+    )
+
+
+def find_cycle(parents: dict[str, list[str]]) -> list[str]:
+    try:
+        TopologicalSorter(parents).prepare()
+    except CycleError as error:
+        return list(error.args[1])
+    return []
+
+
+def conditional_scopes(model: Model, purpose: str) -> list[list[int]]:
+    """Each factor's parents and then its child, if the model really is a Bayesian network."""
+    tables, names = tables_of(model), model.names
+    scopes = [tables.scope(factor).tolist() for factor in range(tables.factor_count)]
+    parents = {names[scope[-1]]: [names[each] for each in scope[:-1]] for scope in scopes if scope}
+    if not model.bayesian:
+        raise InputError(f"{purpose} needs a Bayesian network, and this is a Markov network")
+    if len(parents) < len(scopes) or find_cycle(parents):
+        raise InputError(f"{purpose} needs one table for each variable, and no cycles")
+    return scopes

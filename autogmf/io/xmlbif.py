@@ -1,0 +1,64 @@
+"""XMLBIF 0.3, and the older JavaBayes dialect, whose tables have the child slowest."""
+
+import re
+from collections.abc import Iterator
+from html import escape
+
+from autogmf.errors import InputError
+from autogmf.io.markup import parse_xml
+from autogmf.io.network import NetworkBuilder, Warn, conditional_scopes
+from autogmf.io.spelling import spell_entries
+from autogmf.model.model import Model, tables_of
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def parse_xmlbif(text: bytes, warn: Warn) -> Model:
+    network, builder = parse_xml(text, "bif").one("network"), NetworkBuilder(int)
+    network.allow_only("name", "property", "variable", "definition", "probability")
+    for variable in network.all("variable"):
+        variable.allow_only("name", "type", "outcome", "value", "property")
+        name = variable.one("name").text
+        for kind in (
+            variable.attributes.get("type", "nature"),
+            *(each.text for each in variable.all("type")),
+        ):
+            if kind.lower() not in ("nature", "chance", "discrete"):
+                raise variable.error(
+                    f"{name!r} is a {kind[:40]} node; only discrete chance nodes are supported"
+                )
+        builder.add_variable(
+            name, [state.text for state in variable.all("outcome", "value")], variable.line
+        )
+    for table in network.all("definition", "probability"):
+        table.allow_only("for", "given", "table", "property")
+        family = builder.family(
+            table.one("for").text, [given.text for given in table.all("given")], table.line
+        )
+        builder.add_table(
+            family, table.one("table").text.split(), child_slowest=table.tag == "probability"
+        )
+    return builder.build(warn)
+
+
+def format_xmlbif(model: Model) -> Iterator[str]:
+    scopes, tables, names = conditional_scopes(model, "XMLBIF"), tables_of(model), model.names
+    yield '<?xml version="1.0" encoding="UTF-8"?>\n'
+    yield '<BIF VERSION="0.3">\n<NETWORK>\n<NAME>unknown</NAME>\n'
+    for name in names:
+        outcomes = "".join(_element("OUTCOME", state) for state in model.states(name))
+        yield f'<VARIABLE TYPE="nature">\n{_element("NAME", name)}{outcomes}</VARIABLE>\n'
+    words, start = spell_entries(tables.log_values), tables.table_start
+    for factor, (*parents, child) in enumerate(scopes):
+        given = "".join(_element("GIVEN", names[parent]) for parent in parents)
+        table = _element("TABLE", " ".join(words[start[factor] : start[factor + 1]]))
+        yield f"<DEFINITION>\n{_element('FOR', names[child])}{given}{table}</DEFINITION>\n"
+    yield "</NETWORK>\n</BIF>\n"
+
+
+def _element(tag: str, text: str) -> str:
+    if _NOT_XML.search(text):
+        raise InputError(f"XML cannot hold the name {text!r}; write BIF instead")
+    space = "" if text == text.strip() else ' xml:space="preserve"'
+    content = escape(text, quote=False).replace("\r", "&#13;")
+    return f"  <{tag}{space}>{content}</{tag}>\n"
