@@ -16,16 +16,22 @@ if TYPE_CHECKING:
         InputError,
         NoFeasibleStateError,
     )
+    from autogmf.families.factorial import FactorialHMM
+    from autogmf.families.sigmoid import sigmoid_network
     from autogmf.families.spins import ising, potts
+    from autogmf.gaussian.model import GaussianModel
     from autogmf.inference import infer
     from autogmf.io.adapters import as_model
     from autogmf.io.evidence import read_evidence
     from autogmf.io.graphs import from_networkx, to_networkx
     from autogmf.io.models import read, write
     from autogmf.io.results import load_result
+    from autogmf.learning.bayes import Learned, learn
+    from autogmf.learning.factorial import train_factorial_hmm
     from autogmf.model.model import Model
     from autogmf.partition.registry import register_scheme
     from autogmf.partition.scheme import PartitionTask, Scheme
+    from autogmf.results.gaussian import GaussianResult
     from autogmf.results.result import Result
 
 __version__ = "0.1.0"
@@ -35,8 +41,12 @@ _HOMES = {
     "AutogmfError": "errors",
     "AutogmfWarning": "errors",
     "CaseResults": "batch.results",
+    "FactorialHMM": "families.factorial",
+    "GaussianModel": "gaussian.model",
+    "GaussianResult": "results.gaussian",
     "ImpossibleEvidenceError": "errors",
     "InputError": "errors",
+    "Learned": "learning.bayes",
     "Model": "model.model",
     "NoFeasibleStateError": "errors",
     "PartitionTask": "partition.scheme",
@@ -47,20 +57,27 @@ _HOMES = {
     "infer": "inference",
     "infer_cases": "batch.cases",
     "ising": "families.spins",
+    "learn": "learning.bayes",
     "load_result": "io.results",
     "potts": "families.spins",
     "read": "io.models",
     "read_evidence": "io.evidence",
     "register_scheme": "partition.registry",
+    "sigmoid_network": "families.sigmoid",
     "to_networkx": "io.graphs",
+    "train_factorial_hmm": "learning.factorial",
     "write": "io.models",
 }
 __all__ = [
     "AutogmfError",
     "AutogmfWarning",
     "CaseResults",
+    "FactorialHMM",
+    "GaussianModel",
+    "GaussianResult",
     "ImpossibleEvidenceError",
     "InputError",
+    "Learned",
     "Model",
     "NoFeasibleStateError",
     "PartitionTask",
@@ -71,12 +88,15 @@ __all__ = [
     "infer",
     "infer_cases",
     "ising",
+    "learn",
     "load_result",
     "potts",
     "read",
     "read_evidence",
     "register_scheme",
+    "sigmoid_network",
     "to_networkx",
+    "train_factorial_hmm",
     "write",
 ]
 

@@ -1,30 +1,20 @@
-"""`infer`: the whole flow, from a model to a result."""
+"""`infer`: checking the options, and choosing the flow for the kind of model."""
 
 import time
 from typing import Any
 
-import numpy as np
-
-from autogmf.arrays import Floats
-from autogmf.budget import Monitor
 from autogmf.compiled.ahead import ensure_compiled
-from autogmf.deadline import Deadline, supervise
-from autogmf.flow.assembly import assemble_result
-from autogmf.flow.clusters import labels_and_order, read_clusters
-from autogmf.flow.components import solve_components
+from autogmf.errors import InputError
+from autogmf.families.sigmoid import WideSigmoidNetwork
 from autogmf.flow.options import Options
-from autogmf.flow.posterior import Posterior
+from autogmf.flow.run import run_flow
+from autogmf.gaussian.flow import infer_gaussian
+from autogmf.gaussian.model import GaussianModel
 from autogmf.io.adapters import as_model
+from autogmf.learning.logistic import infer_wide
 from autogmf.model.evidence import Evidence, evidence_log_weights
-from autogmf.model.model import Model, tables_of, variables_of
-from autogmf.model.simplify import simplify
-from autogmf.partition.scheme import Draft
-from autogmf.progress import bound_bar
-from autogmf.results.result import Result
+from autogmf.model.model import variables_of
 from autogmf.search.strategy import StrategyLike
-
-# Working arrays per entry of a model's tables and per variable, and the time to assemble each.
-_BYTES_PER_ENTRY, _BYTES_PER_VARIABLE, _CLOSING_SECONDS_PER_VARIABLE = 80, 700, 1e-6
 
 
 def infer(
@@ -43,11 +33,11 @@ def infer(
     scheduler: Any = None,
     factor_marginals: bool = False,
     progress: bool = False,
-) -> Result:
+) -> Any:
     """Marginals and guaranteed bounds on ln Z. Ctrl-C returns the best result so far.
 
     Args:
-        model: A `Model`, or a pgmpy or pyAgrum model.
+        model: A `Model`, a `GaussianModel`, a sigmoid network, or a pgmpy or pyAgrum model.
         evidence: From variables to their states, or to a likelihood for each state.
         time_limit: Seconds; 10 unless `trials` is given. The one-off compilation is not counted.
         trials: A budget in work: the same seed and jobs then give the same answer.
@@ -61,6 +51,9 @@ def infer(
         factor_marginals: Also compute a marginal for each factor.
         progress: Show a progress bar if standard error is a terminal.
 
+    Returns:
+        A `Result`, or a `GaussianResult` for a Gaussian model.
+
     Raises:
         InputError: An argument is invalid.
         ImpossibleEvidenceError: It is proved that no state has positive probability.
@@ -70,46 +63,14 @@ def infer(
     options = Options.checked(
         time_limit, trials, seed, max_table_size, memory, strategy, refine, jobs, scheduler
     )
+    started += ensure_compiled()
+    if isinstance(model, GaussianModel | WideSigmoidNetwork) and factor_marginals:
+        raise InputError("factor marginals need a model of tables")
+    if isinstance(model, GaussianModel):
+        return infer_gaussian(model, evidence, options, started, partition, progress)
+    if isinstance(model, WideSigmoidNetwork):
+        log_weights = evidence_log_weights(model.variables, evidence)
+        return infer_wide(model, log_weights, options, started, partition, progress)
     model = as_model(model)
     log_weights = evidence_log_weights(variables_of(model), evidence)
-    started += ensure_compiled()
     return run_flow(model, log_weights, options, started, partition, factor_marginals, progress)
-
-
-def run_flow(
-    model: Model,
-    log_weights: Floats,
-    options: Options,
-    started: float,
-    partition: Any = None,
-    factor_marginals: bool = False,
-    progress: bool = False,
-) -> Result:
-    """`infer` with checked options, evidence as a log weight per state, and a running clock."""
-    tables, variables = tables_of(model), variables_of(model)
-    clusters = None if partition is None else read_clusters(partition, variables.names)
-    rng, count = np.random.default_rng(options.seed), len(variables)
-    deadline = Deadline.at(started + options.time_limit - _CLOSING_SECONDS_PER_VARIABLE * count)
-    budget = options.budget(
-        deadline, _BYTES_PER_ENTRY * len(tables.log_values) + _BYTES_PER_VARIABLE * count
-    )
-
-    def work() -> Result:
-        simplified = simplify(tables, log_weights, keep_scopes=factor_marginals)
-        monitor.offset = simplified.log_offset
-        given = clusters and Draft(
-            *labels_and_order(clusters, variables.names, simplified.variables)
-        )
-        pieces = solve_components(simplified.graph, given, options, budget, monitor, rng)
-        posterior, by_factor = Posterior(tables, simplified, pieces), None
-        if factor_marginals:
-            values = posterior.factor_marginals(rng)
-            by_factor = tuple(tables.view(values, factor) for factor in range(tables.factor_count))
-        most = options.strategy.max_clusters
-        return assemble_result(
-            variables, posterior, clusters, most, monitor, deadline.interrupted(), by_factor
-        )
-
-    with bound_bar(progress, deadline.end) as listener:
-        monitor = Monitor(started, listener)
-        return supervise(work, deadline)

@@ -45,7 +45,7 @@ def exact_grid(side: int, repeats: int) -> None:
     ours, result = timed(lambda: autogmf.infer(model), 3 * repeats)
     theirs, marginals = timed(with_pyagrum, repeats)
     require_agreement("exact marginals", abs(result.marginals.array() - marginals).max(), 1e-8)
-    entries = int(result._posterior.pieces[0].partition.entries)  # type: ignore[union-attr]
+    entries = int(result._posterior.pieces[0].partition.entries)
     first, second = np.random.default_rng(0).random((2, 2, entries // 2))
     plain = timed(lambda: (first * second).sum(axis=0), 3 * repeats)[0]
     runs = {"autogmf, with planning": ours, "pyAgrum": theirs, "NumPy: one multiply and sum": plain}

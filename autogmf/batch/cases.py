@@ -17,7 +17,7 @@ from autogmf.batch.shared_plan import SharedPlan
 from autogmf.compiled.ahead import ensure_compiled
 from autogmf.errors import ImpossibleEvidenceError, InputError, NoFeasibleStateError
 from autogmf.flow.options import Options
-from autogmf.inference import run_flow
+from autogmf.flow.run import run_flow
 from autogmf.io.adapters import as_model
 from autogmf.io.cases import UNOBSERVED, Cases, read_cases
 from autogmf.model.evidence import Evidence, evidence_log_weights

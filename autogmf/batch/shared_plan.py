@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from autogmf.arrays import Flags, Floats, Ints, ranges
+from autogmf.arrays import Flags, Floats, Ints, normalize_rows, ranges
 from autogmf.deadline import Deadline
 from autogmf.engine.fit import OutOfMemory
 from autogmf.engine.gmf import Solver
@@ -80,4 +80,6 @@ class SharedPlan:
                 solver.sweep(state, stale, Deadline.after(), tolerance=np.inf)
             if stale.any():
                 return -math.inf, None
-        return solver.bound(state) + simplified.log_offset, simplified.expand(state.marginals)
+        return solver.bound(state) + simplified.log_offset, simplified.expand(
+            normalize_rows(state.marginals, solver.graph.state_start)
+        )

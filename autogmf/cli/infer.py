@@ -90,7 +90,7 @@ def infer(
     """Compute marginals and guaranteed bounds on ln Z."""
     from autogmf.compiled.ahead import ensure_compiled
     from autogmf.flow.options import Options
-    from autogmf.inference import run_flow
+    from autogmf.flow.run import run_flow
     from autogmf.io.files import check_writable
     from autogmf.io.models import read
     from autogmf.io.results import format_for, format_result

@@ -12,6 +12,7 @@ from autogmf import __version__
 from autogmf.cli.convert import convert
 from autogmf.cli.infer import infer
 from autogmf.cli.info import info
+from autogmf.cli.learn import learn
 from autogmf.cli.output import INTERRUPTED, notify
 from autogmf.errors import AutogmfError, AutogmfWarning, NoFeasibleStateError
 
@@ -40,7 +41,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[infer, info, convert],
+    commands=[infer, info, convert, learn],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="autogmf")

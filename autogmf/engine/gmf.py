@@ -36,7 +36,7 @@ class Solver:
         self.bytes = workspace_bytes(shape)
         if self.bytes > memory:
             raise OutOfMemory
-        threads = int(min(threads, plan.cluster_count, memory / self.bytes))
+        threads = max(1, int(min(threads, plan.cluster_count, memory / self.bytes)))
         self.graph, self.plan = graph, plan
         self.has_zeros = bool(graph.has_zero.any())
         fields, self.entropies = np.empty(len(graph.unary)), np.zeros(len(plan.owners))

@@ -43,10 +43,8 @@ def _is_list(value: object) -> bool:
 
 def labels_and_order(clusters: Clusters, names: Names, variables: Ints) -> tuple[Ints, Ints]:
     """The clusters of the undecided `variables`, and the order in which they are listed."""
-    labels, places = np.full((2, len(names)), -1)
-    labels[clusters.members] = clusters.labels()
-    places[clusters.members] = np.arange(len(clusters.members))
-    if len(missing := variables[labels[variables] < 0]):
+    labels, order = clusters.labels_and_order(len(names), variables)
+    if len(missing := variables[labels < 0]):
         more = f" and {len(missing) - 1:,} more" if len(missing) > 1 else ""
         raise InputError(f"the partition leaves out variable {names[int(missing[0])]!r}{more}")
-    return labels[variables], np.argsort(places[variables])
+    return labels, order

@@ -43,6 +43,7 @@ class DiscreteProblem:
     guess: Floats
     memory: float
     threads: int
+    tables_are_real: bool = True
 
     def solver(
         self, partition: Partition, rng: np.random.Generator, memory: float = math.inf

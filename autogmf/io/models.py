@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from autogmf.compiled.ahead import ensure_compiled
@@ -51,11 +52,16 @@ def read(path: PathLike) -> Model:
 
 def write(model: Any, path: PathLike) -> None:
     """Write UAI, BIF or XMLBIF, as the extension says. UAI holds no names."""
+    writer = writer_for(path)
     with located(path):
-        if extension_of(path) not in _WRITERS:
-            raise InputError("cannot tell the format to write; use .uai, .bif or .xmlbif")
-        chunks = list(_WRITERS[extension_of(path)](as_model(model)))
+        chunks = list(writer(as_model(model)))
     write_text(path, chunks)
+
+
+def writer_for(path: PathLike) -> Callable[[Model], Iterable[str]]:
+    if extension_of(path) not in _WRITERS:
+        raise InputError(f"{path}: cannot tell the format to write; use .uai, .bif or .xmlbif")
+    return _WRITERS[extension_of(path)]
 
 
 def _format_of(text: bytes, extension: str) -> str:

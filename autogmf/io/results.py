@@ -17,7 +17,9 @@ from autogmf.io.files import PathLike, extension_of, write_text
 from autogmf.io.tabular import format_csv
 from autogmf.model.names import reject_unknown
 from autogmf.model.variables import Variables
+from autogmf.results.answer import Answer, variable_names
 from autogmf.results.clusters import Clusters
+from autogmf.results.gaussian import GaussianResult
 from autogmf.results.marginals import Marginals, contents_of
 from autogmf.results.result import Result
 from autogmf.results.summary import summary_text
@@ -80,16 +82,38 @@ def _only(marginals: Marginals, chosen: Sequence[int] | None) -> Marginals:
 
 def _format_json(result: Result, chosen: Sequence[int] | None) -> Iterator[str]:
     errors, factors = result.standard_errors, result.factor_marginals
+    return _document(
+        result,
+        marginals=nested_marginals(_only(result.marginals, chosen)),
+        standard_errors=None if errors is None else nested_marginals(_only(errors, chosen)),
+        factor_marginals=None if factors is None else [table.tolist() for table in factors],
+    )
+
+
+def write_gaussian_result(result: GaussianResult, path: PathLike) -> None:
+    moments = {"means": result.means, "variances": result.variances}
+    names = list(variable_names(result))
+    write_text(
+        path,
+        _document(
+            result,
+            **{
+                key: dict(zip(names, values.tolist(), strict=True))
+                for key, values in moments.items()
+            },
+        ),
+    )
+
+
+def _document(answer: Answer, **own: Any) -> Iterator[str]:
     document = {
         "format_version": FORMAT_VERSION,
-        **{key: getattr(result, key) for key in (*_SCALARS, "trials", "interrupted", "warnings")},
-        "convergence": dataclasses.asdict(result.convergence),
-        "marginals": nested_marginals(_only(result.marginals, chosen)),
-        "standard_errors": None if errors is None else nested_marginals(_only(errors, chosen)),
-        "factor_marginals": None if factors is None else [table.tolist() for table in factors],
-        "partition": result.partition,
-        "history": [vars(trial) for trial in result.history],
-        "timeline": [milestone._asdict() for milestone in result.timeline],
+        **{key: getattr(answer, key) for key in (*_SCALARS, "trials", "interrupted", "warnings")},
+        "convergence": dataclasses.asdict(answer.convergence),
+        **own,
+        "partition": answer.partition,
+        "history": [vars(trial) for trial in answer.history],
+        "timeline": [milestone._asdict() for milestone in answer.timeline],
     }
     lines = (f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
     yield from ("{", ",\n ".join(lines), "}\n")
@@ -106,14 +130,14 @@ def check_result_version(document: Mapping[str, Any]) -> None:
     check_version(document, FORMAT_VERSION)
 
 
-def load_result(path: PathLike) -> Result:
+def load_result(path: PathLike) -> Any:
     """A result that was saved as JSON. It has everything but `sample` and `joint`."""
     document = read_json(path)
     with located(path):
         if not isinstance(document, Mapping) or "format_version" not in document:
             raise InputError("this is not an autogmf result: it has no format_version")
         check_result_version(document)
-        for key, kind in (_SCALARS | {"marginals": dict, "partition": list}).items():
+        for key, kind in (_SCALARS | {"partition": list}).items():
             if key not in document or not isinstance(document[key], kind):
                 raise InputError(f"{key!r} is missing or of the wrong type")
         try:
@@ -122,31 +146,44 @@ def load_result(path: PathLike) -> Result:
             raise InputError(f"the result is damaged: {error}") from None
 
 
-def _result_from(document: Mapping[str, Any]) -> Result:
-    names = [name for cluster in document["partition"] for name in cluster]
-    sizes = [len(cluster) for cluster in document["partition"]]
+def _result_from(document: Mapping[str, Any]) -> Answer:
+    if "means" in document:
+        means, variances = (
+            np.array(list(document[key].values()), float) for key in ("means", "variances")
+        )
+        return GaussianResult(
+            **_answer_fields(document, list(document["means"])), means=means, variances=variances
+        )
     marginals = _marginals_from(document["marginals"])
-    listed = list(marginals) if set(marginals) == set(names) else names
-    places = {name: place for place, name in enumerate(listed)}
-    members = np.array([places[name] for name in names], np.int64)
     errors, factors = document.get("standard_errors"), document.get("factor_marginals")
-    convergence = document.get("convergence", {"converged": False, "sweeps": 0, "last_gain": 0.0})
     return Result(
-        **{key: document[key] for key in _SCALARS},
-        trials=int(document.get("trials", 0)),
-        convergence=Convergence(**convergence),
-        history=tuple(Trial(**trial) for trial in document.get("history", ())),
-        timeline=tuple(Milestone(**milestone) for milestone in document.get("timeline", ())),
-        warnings=tuple(document.get("warnings", ())),
-        interrupted=bool(document.get("interrupted")),
-        _names=listed,
-        _clusters=Clusters(members, np.cumsum([0, *sizes])),
+        **_answer_fields(document, list(marginals)),
         marginals=marginals,
         standard_errors=None if errors is None else _marginals_from(errors),
         factor_marginals=None
         if factors is None
         else tuple(np.array(table, float) for table in factors),
     )
+
+
+def _answer_fields(document: Mapping[str, Any], reported: list[str]) -> dict[str, Any]:
+    """`reported` are the variables in the model's order, unless a query left some out."""
+    members = [name for cluster in document["partition"] for name in cluster]
+    names = reported if set(reported) == set(members) else members
+    places = {name: place for place, name in enumerate(names)}
+    convergence = document.get("convergence", {"converged": False, "sweeps": 0, "last_gain": 0.0})
+    return {key: document[key] for key in _SCALARS} | {
+        "trials": int(document.get("trials", 0)),
+        "convergence": Convergence(**convergence),
+        "history": tuple(Trial(**trial) for trial in document.get("history", ())),
+        "timeline": tuple(Milestone(**milestone) for milestone in document.get("timeline", ())),
+        "warnings": tuple(document.get("warnings", ())),
+        "interrupted": bool(document.get("interrupted")),
+        "_names": names,
+        "_clusters": Clusters.from_lists(
+            [[places[name] for name in cluster] for cluster in document["partition"]]
+        ),
+    }
 
 
 def _marginals_from(nested: Mapping[str, Mapping[str, float]]) -> Marginals:

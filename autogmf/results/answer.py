@@ -52,6 +52,10 @@ class Answer:
         return self._clusters.named(self._names)
 
 
+def variable_names(answer: Answer) -> Sequence[str]:
+    return answer._names
+
+
 def clusters_of(answer: Answer) -> Clusters:
     return answer._clusters
 
@@ -60,6 +64,4 @@ def cluster_numbers(answer: Answer, names: Sequence[str]) -> Ints:
     """The cluster of each of a model's variables."""
     if list(answer._names) != list(names):
         raise InputError("the result is not of this model: their variables differ")
-    numbers = np.empty(len(names), np.int64)
-    numbers[answer._clusters.members] = answer._clusters.labels()
-    return numbers
+    return answer._clusters.labels_and_order(len(names), np.arange(len(names)))[0]

@@ -30,6 +30,12 @@ class Clusters(NamedTuple):
         """The cluster of each of `members`."""
         return rows_of(self.start)
 
+    def labels_and_order(self, count: int, variables: Ints) -> tuple[Ints, Ints]:
+        """The clusters of some of `count` variables (-1 for none), and their order here."""
+        labels, places = np.full((2, count), -1)
+        labels[self.members], places[self.members] = self.labels(), np.arange(len(self.members))
+        return labels[variables], np.argsort(places[variables])
+
     def completed(self, count: int) -> "Clusters":
         """With a cluster of its own for each variable that was left out."""
         missing = np.flatnonzero(np.bincount(self.members, minlength=count) == 0)

@@ -67,7 +67,8 @@ class Search:
         self._problem, self._strategy, self._budget = problem, strategy, budget
         self._pace, self._monitor, self._rng, self._given = pace, monitor, rng, given
         count = problem.adjacency.variable_count
-        self._ladder = Ladder(count, table_ceiling(budget, count), pace.planned_seconds)
+        seconds = pace.planned_seconds if problem.tables_are_real else math.inf
+        self._ladder = Ladder(count, table_ceiling(budget, count), seconds)
         self._sampler = Sampler(strategy, int(rng.integers(2**31)))
         self._beliefs = Beliefs(problem.doubt(None))
         self._fitted: Counter[bytes] = Counter()

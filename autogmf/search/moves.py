@@ -64,7 +64,9 @@ def polish_region(
 ) -> Partition:
     """Polish for about as long as refitting the region will take."""
     members = np.flatnonzero(region)
-    wanted = len(members) * (_WORK_PER_VARIABLE + entries / len(region))
+    wanted = len(members) * (
+        _WORK_PER_VARIABLE + min(entries / len(region), 10 * _WORK_PER_VARIABLE)
+    )
     work = min(wanted, _MOST_WORK, 0.5 * _WORK_PER_SECOND * task.deadline.remaining())
     if work < _LEAST_WORK_PER_VARIABLE * len(members):
         return Partition.measured(task.adjacency, *draft, task.limits.table_size)

@@ -36,6 +36,10 @@ class Start(NamedTuple):
 
 class Problem(Protocol):
     @property
+    def tables_are_real(self) -> bool:
+        """Whether a fit's time grows with its table sizes, so that they should be rationed."""
+
+    @property
     def adjacency(self) -> Adjacency: ...
 
     @property

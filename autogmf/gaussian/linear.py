@@ -1,0 +1,93 @@
+"""Conjugate gradients, fill-reducing orders, and the test for positive definiteness."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from autogmf.arrays import Floats, Ints
+from autogmf.compiled.ahead import ensure_compiled
+from autogmf.deadline import Deadline
+from autogmf.errors import InputError
+from autogmf.gaussian.cholesky import NOT_DEFINITE, Cholesky
+
+_PROBING_STEPS, _LONG_PROBING_STEPS = 300, 20_000
+_MOST_BYTES, _MOST_SECONDS = 1.2e9, 60.0
+
+
+def conjugate_gradients(
+    matrix: Any,
+    target: Floats,
+    solution: Floats,
+    precondition: Callable[[Floats], Floats],
+    tolerance: float,
+    steps: int,
+    deadline: Deadline,
+) -> tuple[bool, int, float]:
+    """Improve `solution` in place. Each step raises target'x - x'Ax / 2.
+
+    Returns whether the residual fell to `tolerance` of the target, the steps, and the last gain.
+    """
+    residual, gain = target - matrix @ solution, 0.0
+    direction, previous, enough = (
+        np.zeros_like(target),
+        1.0,
+        tolerance**2 * float(target @ precondition(target)),
+    )
+    for step in range(steps):
+        smoothed = precondition(residual)
+        if (size := float(residual @ smoothed)) <= enough or deadline.expired():
+            return size <= enough, step, gain
+        direction, previous = smoothed + size / previous * direction, size
+        if (curvature := float(direction @ (image := matrix @ direction))) <= 0:
+            raise InputError(NOT_DEFINITE)
+        solution += size / curvature * direction
+        residual -= size / curvature * image
+        gain = size**2 / curvature / 2
+    return False, steps, gain
+
+
+def off_diagonal(matrix: Any) -> Any:
+    from scipy import sparse
+
+    others = (matrix - sparse.diags_array(matrix.diagonal())).tocsr()
+    others.eliminate_zeros()
+    return others
+
+
+def dissection_order(matrix: Any) -> Ints:
+    """A nested dissection order, by METIS."""
+    import pymetis
+
+    others = off_diagonal(matrix)
+    if not others.nnz:
+        return np.arange(matrix.shape[0])
+    graph = pymetis.CSRAdjacency(others.indptr.astype(np.int64), others.indices.astype(np.int64))
+    return np.asarray(pymetis.nested_dissection(graph)[0], np.int64)
+
+
+def require_positive_definite(matrix: Any) -> None:
+    """By diagonal dominance, else by solving for a random vector, else by factorizing."""
+    diagonal = matrix.diagonal()
+    if len(bad := np.flatnonzero(diagonal <= 0)):
+        raise InputError(f"{NOT_DEFINITE}: entry ({bad[0]}, {bad[0]}) is {diagonal[bad[0]]:g}")
+    if np.all(abs(matrix).sum(axis=1) < (2 - 1e-10) * diagonal):
+        return
+    ensure_compiled()
+    target = np.sqrt(diagonal) * np.random.default_rng(0).standard_normal(len(diagonal))
+
+    def solves_within(steps: int) -> bool:
+        solution = np.zeros_like(target)
+        solved = conjugate_gradients(
+            matrix, target, solution, diagonal.__rtruediv__, 1e-9, steps, Deadline.after()
+        )[0]
+        # Rounding can "solve" a singular system, but only with an enormous answer.
+        return solved and solution @ (diagonal * solution) < 1e16 * len(target)
+
+    if len(diagonal) > _PROBING_STEPS and solves_within(_PROBING_STEPS):
+        return
+    cholesky = Cholesky(matrix, dissection_order(matrix), _MOST_BYTES)
+    if cholesky.seconds < _MOST_SECONDS:
+        cholesky.factor(Deadline.after())
+    elif not solves_within(_LONG_PROBING_STEPS):
+        raise InputError(f"{NOT_DEFINITE}, or is too near singular to tell")

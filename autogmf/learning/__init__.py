@@ -1,0 +1,1 @@
+"""Coordinate ascent with a further block: log tables rewritten from expected statistics."""

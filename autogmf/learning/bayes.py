@@ -1,0 +1,186 @@
+"""Variational Bayes for a Bayesian network's tables (the paper's Example 3)."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from autogmf.arrays import Floats, Ints, normalize_rows, reduce_rows, starts_of
+from autogmf.compiled.ahead import ensure_compiled
+from autogmf.deadline import Deadline, supervise
+from autogmf.errors import InputError
+from autogmf.flow.options import Options, whole_number
+from autogmf.flow.run import run_flow
+from autogmf.io.adapters import as_model
+from autogmf.io.cases import UNOBSERVED, read_cases
+from autogmf.io.network import conditional_scopes
+from autogmf.learning.ascent import Ascent, alternate
+from autogmf.learning.expectation import EStep
+from autogmf.learning.unrolling import Unrolled, unroll
+from autogmf.model.model import Model, model_from, tables_of, variables_of
+from autogmf.parameters import is_number
+from autogmf.progress import tracked
+from autogmf.results.answer import clusters_of
+
+# The share of noise in the first start, which breaks the symmetry of hidden states.
+_NOISE = 0.05
+_SEARCH_TRIALS = 3
+
+
+@dataclass(frozen=True)
+class Learned:
+    """What `learn` found.
+
+    Attributes:
+        model: The network with its posterior mean tables.
+        concentrations: The Dirichlet posterior of each variable's table, shaped like it.
+        bounds: A lower bound on the log marginal likelihood of the cases, for each iteration.
+        exact: Whether nothing that matters was missing, so that the bound is the value itself.
+    """
+
+    model: Model
+    concentrations: Mapping[str, Floats]
+    bounds: tuple[float, ...]
+    exact: bool
+    converged: bool
+    interrupted: bool
+
+    @property
+    def log_z_lower(self) -> float:
+        return self.bounds[-1]
+
+
+def learn(
+    model: Any,
+    cases: Any,
+    *,
+    prior: float = 1.0,
+    restarts: int = 1,
+    iterations: int = 200,
+    tolerance: float = 1e-7,
+    time_limit: float | None = None,
+    max_table_size: int | None = None,
+    memory: int | str = "2GB",
+    seed: int = 0,
+    progress: bool = False,
+) -> Learned:
+    """Learn a Bayesian network's tables from cases with missing values or hidden variables.
+
+    Args:
+        model: Gives the structure. Its tables are only the first start.
+        cases: As for `infer_cases`. A variable with no column is hidden.
+        prior: The Dirichlet prior's count for every table entry.
+        restarts: How many starts to try; all but the first are random.
+        tolerance: Stop when an iteration gains less than this share of the bound.
+        max_table_size: Limits the E-step, which is exact wherever that fits.
+    """
+    model, started = as_model(model), time.monotonic() + ensure_compiled()
+    options = Options.checked(
+        time_limit, _SEARCH_TRIALS, seed, max_table_size, memory, "coupling", False
+    )
+    restarts, iterations = (
+        whole_number("restarts", restarts),
+        whole_number("iterations", iterations),
+    )
+    if not is_number(prior) or not 1e-9 <= prior <= 1e12:
+        raise InputError(f"the prior must be a positive number, not {prior!r}")
+    network, scopes = tables_of(model), conditional_scopes(model, "learning")
+    if len(scopes) < network.variable_count:
+        raise InputError("learning needs a table for every variable, to give its parents")
+    unrolled = unroll(network, scopes, _observed_states(model, cases))
+    states = network.cardinalities[[scope[-1] for scope in scopes]]
+    rows = starts_of(np.repeat(states, np.diff(network.table_start) // states))
+    deadline, rng = Deadline.at(started + options.time_limit), np.random.default_rng(options.seed)
+
+    ascents = []
+    for restart in tracked(range(restarts), restarts, "starts", progress):
+        noise = normalize_rows(rng.exponential(size=rows[-1]), rows)
+        own = normalize_rows(np.exp(network.log_values) + 1e-300, rows)
+        start = noise if restart else (1 - _NOISE) * own + _NOISE * noise
+        ascents.append(
+            _ascend(
+                unrolled, rows, float(prior), start, iterations, tolerance, options, deadline, rng
+            )
+        )
+        if deadline.expired() or not len(unrolled.sources):
+            break
+    best = max(ascents, key=lambda ascent: ascent.bounds[-1])
+    means = network._replace(log_values=np.log(normalize_rows(best.parameters, rows)))
+    return Learned(
+        model_from(means, variables_of(model), bayesian=True),
+        {
+            model.names[scope[-1]]: network.view(best.parameters, factor)
+            for factor, scope in enumerate(scopes)
+        },
+        best.bounds,
+        not len(unrolled.sources),
+        best.converged,
+        deadline.interrupted(),
+    )
+
+
+def _observed_states(model: Model, source: Any) -> Ints:
+    cases = read_cases(source, variables_of(model))
+    if errors := [error for error in cases.errors if error]:
+        place = f"{source}: " if isinstance(source, str) or hasattr(source, "suffix") else ""
+        raise InputError(
+            place + errors[0] + (f" (and {len(errors) - 1:,} more bad rows)" if errors[1:] else "")
+        )
+    states = np.full((len(cases.states), len(model.names)), UNOBSERVED)
+    states[:, cases.variables] = cases.states
+    return states
+
+
+def _ascend(
+    unrolled: Unrolled,
+    rows: Ints,
+    prior: float,
+    start: Floats,
+    iterations: int,
+    tolerance: float,
+    options: Options,
+    deadline: Deadline,
+    rng: np.random.Generator,
+) -> Ascent[Floats, Floats]:
+    """Alternate between q over the missing values and the Dirichlet concentrations."""
+    from scipy.special import digamma, gammaln
+
+    tables = unrolled.tables._replace(log_values=np.log(start)[unrolled.sources])
+    nothing_known = np.zeros(tables.state_start[-1])
+    searching = dataclasses.replace(options, time_limit=deadline.remaining() / 2)
+    searched = run_flow(
+        model_from(tables), nothing_known, searching, time.monotonic(), factor_marginals=True
+    )
+    step = EStep(tables, nothing_known, clusters_of(searched), options.memory, rng)
+
+    def log_beta(counts: Floats) -> float:
+        return float(gammaln(counts).sum() - gammaln(reduce_rows(np.add, counts, rows)).sum())
+
+    def expected_counts(logs: Floats, deadline: Deadline) -> tuple[float, Floats]:
+        found = step.run(logs[unrolled.sources], deadline)
+        counts = unrolled.counts + np.bincount(unrolled.sources, found.entries, len(logs))
+        return found.bound + float(unrolled.counts @ logs), counts
+
+    def expect(posterior: Floats, deadline: Deadline) -> tuple[float, Floats]:
+        logs = digamma(posterior) - np.repeat(
+            digamma(reduce_rows(np.add, posterior, rows)), np.diff(rows)
+        )
+        bound, counts = expected_counts(logs, deadline)
+        divergence = (
+            log_beta(np.full(len(logs), prior)) - log_beta(posterior) + (posterior - prior) @ logs
+        )
+        return bound - float(divergence), counts
+
+    first = prior + expected_counts(np.log(start), Deadline.after())[1]
+    if searched.interrupted:
+        deadline.clock[0] = math.inf
+    return supervise(
+        lambda: alternate(
+            expect, lambda counts: prior + counts, first, iterations, tolerance, deadline
+        ),
+        deadline,
+    )

@@ -1,0 +1,1 @@
+"""Studies of strategies, tuning, and their reports."""

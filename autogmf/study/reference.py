@@ -1,0 +1,72 @@
+"""The truth about a model, and how far a result is from it."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from autogmf.arrays import Floats, ranges, reduce_rows
+from autogmf.errors import InputError, located
+from autogmf.io.files import read_utf8
+from autogmf.io.numbers import Numbers
+from autogmf.model.evidence import Evidence, evidence_log_weights
+from autogmf.model.model import Model, variables_of
+from autogmf.results.marginals import contents_of
+from autogmf.results.result import Result
+
+
+class Reference(NamedTuple):
+    """ln Z and a marginal for every state, where they are known."""
+
+    log_z: float | None = None
+    marginals: Floats | None = None
+
+
+def companion(model: Path, extension: str) -> Path | None:
+    """The file NAME.uai.EXTENSION beside the model NAME.uai or NAME.uai.gz, if there is one."""
+    stem = model.name.removesuffix(".gz")
+    paths = (model.with_name(f"{stem}.{each}") for each in (extension, extension.lower()))
+    return next((path for path in paths if path.is_file()), None)
+
+
+def published_reference(path: Path, model: Model) -> Reference:
+    """From the .PR and .MAR files beside a model's file."""
+    log_z = marginals = None
+    if pr := companion(path, "PR"):
+        values = Numbers.scan(read_utf8(pr)).values
+        if not len(values) or not math.isfinite(values[-1]):
+            raise InputError(f"{pr}: expected PR and then log10 Z")
+        log_z = float(values[-1] * math.log(10))
+    if mar := companion(path, "MAR"):
+        numbers, sizes = Numbers.scan(read_utf8(mar)), model.cardinalities
+        with located(mar):
+            heads = numbers.lists(max(0, len(numbers) - int((sizes + 1).sum())), len(sizes))
+            if not np.array_equal(np.diff(heads) - 1, sizes):
+                raise InputError("its variables are not the model's")
+            marginals = np.exp(numbers.logs(ranges(heads[:-1] + 1, sizes)))
+    return Reference(log_z, marginals)
+
+
+def errors_of(
+    result: Result, reference: Reference, model: Model, evidence: Evidence | None
+) -> dict[str, float | None]:
+    """Gaps in nats, and two means over the unobserved variables with more than one state.
+
+    `tv` is the total variation distance, and `l1` the paper's absolute error per state.
+    """
+    errors: dict[str, float | None] = dict.fromkeys(("gap", "upper_gap", "tv", "l1"))
+    if reference.log_z is not None:
+        errors["gap"] = reference.log_z - result.log_z_lower
+        errors["upper_gap"] = (
+            None if result.log_z_upper is None else result.log_z_upper - reference.log_z
+        )
+    variables = variables_of(model)
+    allowed = (evidence_log_weights(variables, evidence) > -np.inf).astype(np.int64)
+    counted = reduce_rows(np.add, allowed, variables.state_start) > 1
+    if reference.marginals is not None and counted.any():
+        distances = abs(contents_of(result.marginals)[1] - reference.marginals)
+        totals = reduce_rows(np.add, distances, variables.state_start)[counted]
+        errors["tv"] = float(totals.mean() / 2)
+        errors["l1"] = float(totals.sum() / variables.cardinalities[counted].sum())
+    return errors
