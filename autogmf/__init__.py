@@ -31,8 +31,14 @@ if TYPE_CHECKING:
     from autogmf.model.model import Model
     from autogmf.partition.registry import register_scheme
     from autogmf.partition.scheme import PartitionTask, Scheme
+    from autogmf.pictures.plots import plot_bounds, plot_marginals, plot_partition
+    from autogmf.pictures.report import write_report
     from autogmf.results.gaussian import GaussianResult
     from autogmf.results.result import Result
+    from autogmf.study.report import plot_costs, plot_winners
+    from autogmf.study.results import StudyResults, load_study
+    from autogmf.study.running import run_study
+    from autogmf.study.tuning import Tuned, tune
 
 __version__ = "0.1.0"
 
@@ -52,6 +58,8 @@ _HOMES = {
     "PartitionTask": "partition.scheme",
     "Result": "results.result",
     "Scheme": "partition.scheme",
+    "StudyResults": "study.results",
+    "Tuned": "study.tuning",
     "as_model": "io.adapters",
     "from_networkx": "io.graphs",
     "infer": "inference",
@@ -59,14 +67,23 @@ _HOMES = {
     "ising": "families.spins",
     "learn": "learning.bayes",
     "load_result": "io.results",
+    "load_study": "study.results",
+    "plot_bounds": "pictures.plots",
+    "plot_costs": "study.report",
+    "plot_marginals": "pictures.plots",
+    "plot_partition": "pictures.plots",
+    "plot_winners": "study.report",
     "potts": "families.spins",
     "read": "io.models",
     "read_evidence": "io.evidence",
     "register_scheme": "partition.registry",
+    "run_study": "study.running",
     "sigmoid_network": "families.sigmoid",
     "to_networkx": "io.graphs",
     "train_factorial_hmm": "learning.factorial",
+    "tune": "study.tuning",
     "write": "io.models",
+    "write_report": "pictures.report",
 }
 __all__ = [
     "AutogmfError",
@@ -83,6 +100,8 @@ __all__ = [
     "PartitionTask",
     "Result",
     "Scheme",
+    "StudyResults",
+    "Tuned",
     "as_model",
     "from_networkx",
     "infer",
@@ -90,14 +109,23 @@ __all__ = [
     "ising",
     "learn",
     "load_result",
+    "load_study",
+    "plot_bounds",
+    "plot_costs",
+    "plot_marginals",
+    "plot_partition",
+    "plot_winners",
     "potts",
     "read",
     "read_evidence",
     "register_scheme",
+    "run_study",
     "sigmoid_network",
     "to_networkx",
     "train_factorial_hmm",
+    "tune",
     "write",
+    "write_report",
 ]
 
 

@@ -64,7 +64,8 @@ class Deadline(NamedTuple):
         return self.within(fraction * self.remaining())
 
     def extended(self, seconds: float) -> "Deadline":
-        return Deadline(self.clock, self.end + seconds)
+        """With a little grace, even if this deadline is long past."""
+        return Deadline(self.clock, max(self.end, time.monotonic()) + seconds)
 
 
 @inlined

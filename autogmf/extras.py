@@ -1,6 +1,6 @@
 """Importing the libraries that are optional."""
 
-import importlib
+import importlib.util
 from typing import Any
 
 from autogmf.errors import AutogmfError
@@ -14,3 +14,7 @@ def require(module: str, extra: str | None = None) -> Any:
         package = module.partition(".")[0]
         remedy = f"autogmf with its '{extra}' extra" if extra else f"it with: pip install {package}"
         raise AutogmfError(f"this needs {package}; install {remedy}") from None
+
+
+def is_installed(package: str) -> bool:
+    return importlib.util.find_spec(package) is not None

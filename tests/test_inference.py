@@ -68,6 +68,12 @@ def test_any_time_limit_gives_valid_bounds(time_limit):
     assert -math.inf < result.log_z_lower <= truth.log_z(model) <= result.log_z_upper
 
 
+@pytest.mark.parametrize("max_table_size", [None, 4])
+def test_a_model_with_zeros_is_answered_though_the_time_is_gone(max_table_size):
+    result = autogmf.infer(pigeonholes(4, 4), time_limit=1e-9, max_table_size=max_table_size)
+    assert -1e-9 < result.log_z_lower <= math.log(24) + 1e-9
+
+
 def test_ctrl_c_returns_the_best_result_so_far():
     calls = []
 

@@ -1,12 +1,15 @@
 """`autogmf infer`."""
 
+import os
+import time
 from typing import Any
 
 import click
 
-from autogmf.cli import STARTED
 from autogmf.cli.findings import evidence_options, gather_evidence, mention_evidence_beside
 from autogmf.cli.output import INTERRUPTED, emit, notify
+from autogmf.cli.workers import worker_options
+from autogmf.extras import require
 
 # Writing every marginal takes about this long per state, which --time must cover.
 _WRITING_SECONDS = 3e-6
@@ -65,8 +68,6 @@ _WRITING_SECONDS = 3e-6
     default=True,
     help="--no-refine gives plain GMF on the best partition, as in the paper.",
 )
-@click.option("--jobs", type=int, default=1, metavar="N", show_default=True, help="Cores to use.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 @click.option(
     "--format",
     "form",
@@ -74,7 +75,10 @@ _WRITING_SECONDS = 3e-6
     help="[default: by --output's extension, or table]",
 )
 @click.option("--output", metavar="FILE", help="Write the result here, not to standard output.")
-@click.option("--quiet", is_flag=True, help="No progress bar or notes. Warnings are still shown.")
+@click.option(
+    "--report", metavar="FILE.html", help="Also write a page of plots. Needs the plot extra."
+)
+@worker_options
 def infer(
     path: str,
     evidence: str | None,
@@ -84,6 +88,7 @@ def infer(
     partition: str | None,
     form: str | None,
     output: str | None,
+    report: str | None,
     quiet: bool,
     **settings: Any,
 ) -> None:
@@ -100,8 +105,13 @@ def infer(
     options = Options.checked(**settings)
     if output is not None:
         check_writable(output, inputs=(path, evidence, cases))
+    if report is not None:
+        if cases is not None:
+            raise click.UsageError("--report is for one case, not --cases")
+        check_writable(report, inputs=(path, evidence, partition))
+        require("matplotlib", "plot")
     form = form or ("table" if output is None else format_for(output, "csv" if cases else "json"))
-    started = STARTED + ensure_compiled(quiet)
+    started = (click.get_current_context().obj or time.monotonic()) + ensure_compiled(quiet)
     model = read(path)
     variables = variables_of(model)
     findings = gather_evidence(variables, evidence, observe)
@@ -133,6 +143,10 @@ def infer(
         progress=not quiet,
     )
     emit(format_result(result, form, chosen), output)
+    if report is not None:
+        from autogmf.pictures.report import write_report
+
+        write_report(model, result, report, title=os.path.basename(path), query=query)
     for warning in result.warnings:
         notify("warning", warning)
     if result.interrupted:

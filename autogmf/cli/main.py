@@ -9,11 +9,14 @@ from typing import Any
 import click
 
 from autogmf import __version__
+from autogmf.cli import STARTED
 from autogmf.cli.convert import convert
 from autogmf.cli.infer import infer
 from autogmf.cli.info import info
 from autogmf.cli.learn import learn
 from autogmf.cli.output import INTERRUPTED, notify
+from autogmf.cli.study import study
+from autogmf.cli.tune import tune
 from autogmf.errors import AutogmfError, AutogmfWarning, NoFeasibleStateError
 
 _BAD_INPUT, _NO_FEASIBLE_STATE = 2, 3
@@ -41,7 +44,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[infer, info, convert, learn],
+    commands=[infer, info, convert, study, tune, learn],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="autogmf")
@@ -58,6 +61,6 @@ def main() -> None:
     # Importing Numba makes many objects and little garbage, so collect rarely, and not at exit.
     gc.set_threshold(100_000)
     try:
-        commands(prog_name="autogmf")
+        commands(prog_name="autogmf", obj=STARTED)
     finally:
         gc.freeze()

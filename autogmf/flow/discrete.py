@@ -31,6 +31,8 @@ from autogmf.search.problem import Candidate, Start
 
 # The last fit runs to this many sweeps or, with no deadline to stop it, nominal seconds.
 _MOST_SWEEPS, _MOST_SECONDS = 2000, 2.0
+# Any answer is worth being this late for.
+_GRACE_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,10 @@ class DiscreteProblem:
             if solver.has_zeros:
                 try:
                     state = point_state(
-                        graph, satisfying_assignment(graph, state.marginals, deadline)
+                        graph,
+                        satisfying_assignment(
+                            graph, state.marginals, deadline.extended(_GRACE_SECONDS)
+                        ),
                     )
                 except OutOfTime:
                     return None

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Generic, NamedTuple, TypeVar
 
 from autogmf.deadline import Deadline, OutOfTime
+from autogmf.progress import tracked
 
 Parameters = TypeVar("Parameters")
 Statistics = TypeVar("Statistics")
@@ -26,15 +27,18 @@ def alternate(
     iterations: int,
     tolerance: float,
     deadline: Deadline,
+    progress: bool = False,
 ) -> Ascent[Parameters, Statistics]:
     """Stops when the bound gains less than `tolerance` of its size. The first step always runs."""
     bound, statistics = expect(parameters, Deadline.after())
     bounds, converged = [bound], False
     with suppress(OutOfTime):
-        while len(bounds) < iterations and not converged:
+        for _ in tracked(range(1, iterations), iterations - 1, "iterations", progress):
             deadline.check()
             proposed = maximize(statistics)
             bound, statistics = expect(proposed, deadline)
             parameters, converged = proposed, bound - bounds[-1] <= tolerance * max(abs(bound), 1.0)
             bounds.append(bound)
+            if converged:
+                break
     return Ascent(parameters, statistics, tuple(bounds), converged)

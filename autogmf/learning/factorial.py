@@ -42,6 +42,7 @@ def train_factorial_hmm(
     time_limit: float | None = None,
     memory: int | str = "2GB",
     seed: int = 0,
+    progress: bool = False,
 ) -> TrainedHMM:
     """Fit a factorial HMM to (T, D) sequences. Ctrl-C returns the last iteration's.
 
@@ -80,7 +81,7 @@ def train_factorial_hmm(
 
     deadline, most = Deadline.after(time_limit or math.inf), whole_number("iterations", iterations)
     ascent = supervise(
-        lambda: alternate(expect, maximize, first, most, tolerance, deadline), deadline
+        lambda: alternate(expect, maximize, first, most, tolerance, deadline, progress), deadline
     )
     return TrainedHMM(ascent.parameters, ascent.bounds, ascent.converged)
 

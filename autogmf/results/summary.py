@@ -61,9 +61,12 @@ def summary_text(result: "Result", chosen: Sequence[int] | None = None) -> str:
 
 
 def summary_html(result: "Result") -> str:
+    return html_rows(result_statements(result)) + marginals_html(result)
+
+
+def marginals_html(result: "Result") -> str:
     rows, omitted = _marginal_rows(result, None)
-    more = [("...", counted(omitted, "more variable"))] if omitted else []
-    return html_rows(result_statements(result)) + html_rows(rows + more)
+    return html_rows(rows + ([("...", counted(omitted, "more variable"))] if omitted else []))
 
 
 def _marginal_rows(

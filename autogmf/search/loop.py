@@ -44,7 +44,7 @@ class Found:
 
 
 class _Champion(NamedTuple):
-    """The draw with the highest bound, which is repeated whenever the table limit rises."""
+    """The draw with the highest bound, repeated as the beliefs improve and the limit rises."""
 
     suggestion: Suggestion
     bound: float
@@ -128,6 +128,9 @@ class Search:
         elif self._moves_due and best and not comparing:
             self._moves_due -= 1
             suggestion = Suggestion(*choose_move(self._rng))
+        elif self._champion and strategy.local_moves and not comparing and self._rng.random() < 0.5:
+            suggestion = self._champion.suggestion._replace(ticket=None)
+            self._moves_due = strategy.local_moves // 2
         else:
             self._moves_due = strategy.local_moves
             suggestion = self._sampler.ask()

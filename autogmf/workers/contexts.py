@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 from autogmf.errors import AutogmfError
 from autogmf.workers.pool import Work
 
-# Tasks arrive grouped by context, so the latest few are enough.
-_MOST_KEPT = 8
+# The least recently used contexts are forgotten beyond this many bytes, or this many.
+_MOST_BYTES, _MOST_KEPT = 2**28, 1000
 
-_kept: dict[str, Any] = {}
 _lock = threading.Lock()
 
 
@@ -33,18 +32,38 @@ class Missing(NamedTuple):
     worker: str
 
 
+class _Recent:
+    def __init__(self) -> None:
+        self._entries: dict[Any, tuple[Any, int]] = {}
+        self._bytes = 0
+
+    def get(self, key: Any) -> Any:
+        if key not in self._entries:
+            return None
+        self._entries[key] = self._entries.pop(key)
+        return self._entries[key][0]
+
+    def add(self, key: Any, value: Any, size: int) -> None:
+        self._bytes += size - self._entries.pop(key, (None, 0))[1]
+        self._entries[key] = value, size
+        while len(self._entries) > (2 if self._bytes > _MOST_BYTES else _MOST_KEPT):
+            self._bytes -= self._entries.pop(next(iter(self._entries)))[1]
+
+
+_kept = _Recent()
+
+
 class Parcels:
     """The sender's side: each recent context, pickled once."""
 
     def __init__(self) -> None:
-        self._parcels: dict[int, tuple[Any, Parcel]] = {}
+        self._parcels = _Recent()
 
     def of(self, context: Any) -> Parcel:
-        entry = self._parcels.pop(id(context), None) or (
-            context,
-            Parcel(uuid.uuid4().hex, dumps(context)),
-        )
-        _remember(self._parcels, id(context), entry)
+        if (entry := self._parcels.get(id(context))) is None:
+            # Holding the context keeps its id from being used again.
+            entry = context, Parcel(uuid.uuid4().hex, dumps(context))
+            self._parcels.add(id(context), entry, len(entry[1].content))
         return entry[1]
 
 
@@ -62,20 +81,12 @@ def pack_call(function: Work, parcel: Parcel, task: Any) -> bytes:
 def keep(key: str, content: bytes) -> None:
     context = pickle.loads(content)
     with _lock:
-        _remember(_kept, key, context)
+        _kept.add(key, [context], len(content))
 
 
 def serve(call: bytes, worker: str = "") -> Any:
     """The worker's side: run a packed call."""
     function, key, task = pickle.loads(call)
     with _lock:
-        if key not in _kept:
-            return Missing(worker)
-        _remember(_kept, key, context := _kept.pop(key))
-    return function(context, task)
-
-
-def _remember(recent: dict[Any, Any], key: Any, value: Any) -> None:
-    recent[key] = value
-    if len(recent) > _MOST_KEPT:
-        del recent[next(iter(recent))]
+        found = _kept.get(key)
+    return Missing(worker) if found is None else function(found[0], task)

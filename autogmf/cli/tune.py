@@ -1,0 +1,37 @@
+"""`autogmf tune`."""
+
+from typing import Any
+
+import click
+
+from autogmf.cli.output import notify
+from autogmf.cli.workers import worker_options
+from autogmf.text import aligned, counted, printable
+
+
+@click.command()
+@click.argument("spec")
+@click.option(
+    "--output",
+    required=True,
+    metavar="STRATEGY.toml",
+    help="The strategy to write. Work is kept beside it, to resume.",
+)
+@worker_options
+def tune(spec: str, output: str, quiet: bool, **workers: Any) -> None:
+    """Tune a strategy over a study file's models, and test it on some held out."""
+    from autogmf.study.tuning import tune
+
+    tuned = tune(spec, output, progress=not quiet, **workers)
+    unit = "nats" if tuned.objective == "bound" else "in marginal error"
+    rows = [
+        ("Tuning", f"gains {tuned.training_gain:.4g} {unit} on the base strategy"),
+        (
+            "Held out",
+            f"gains {tuned.held_out_gain:.4g} {unit} on {counted(len(tuned.held_out), 'model')}",
+        ),
+        ("Optuna", printable(f"study {tuned.study_name} in {tuned.storage}")),
+    ]
+    print("\n".join(aligned(rows)))
+    if tuned.held_out_gain <= 0:
+        notify("warning", "the tuned strategy is no better than its base on the held-out models")

@@ -1,0 +1,48 @@
+"""One page about one result."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from autogmf.io.adapters import as_model
+from autogmf.io.files import PathLike
+from autogmf.model.description import description
+from autogmf.model.model import tables_of
+from autogmf.model.names import Key
+from autogmf.pictures.page import image, section, write_page
+from autogmf.pictures.plots import plot_bounds, plot_marginals, plot_partition
+from autogmf.results.result import Result
+from autogmf.results.summary import marginals_html, result_statements
+from autogmf.text import html_rows
+
+
+def write_report(
+    model: Any,
+    result: Result,
+    path: PathLike,
+    *,
+    title: str = "autogmf result",
+    query: Sequence[Key] | None = None,
+) -> None:
+    """Write a self-contained HTML page: the partition, the bounds over time, the marginals."""
+    model, warnings = as_model(model), [("Warning", warning) for warning in result.warnings]
+    summary = html_rows(
+        [*result_statements(result), *warnings, *description(tables_of(model), model.bayesian)]
+    )
+    partition = section(
+        "Partition",
+        "Each colour is a cluster, solved exactly. Red edges are cut and replaced by mean fields. "
+        "Thicker edges are stronger. An observed variable stands alone, and its cuts cost nothing.",
+        image(plot_partition(model, result), "The model's graph, coloured by cluster"),
+    )
+    bounds = section(
+        "Bounds",
+        "ln Z lies between the bounds. Each dot is a partition that the search tried.",
+        image(plot_bounds(result), "The bounds on ln Z against time"),
+    )
+    marginals = section(
+        "Marginals",
+        "These are exact." if result.exact else "These are estimates.",
+        image(plot_marginals(result, query), "The marginals as bars"),
+        marginals_html(result),
+    )
+    write_page(path, title, [summary, partition, *([] if result.exact else [bounds]), marginals])

@@ -1,0 +1,102 @@
+"""Running the runs that a store does not have yet."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from autogmf.compiled.ahead import ensure_compiled
+from autogmf.errors import AutogmfError
+from autogmf.inference import infer
+from autogmf.results.answer import clusters_of
+from autogmf.study.reference import Reference, errors_of
+from autogmf.study.spec import Run
+from autogmf.study.store import Row, Store
+from autogmf.study.subjects import Source, Subject
+from autogmf.workers.choice import open_pool
+from autogmf.workers.contexts import WorkerLost
+from autogmf.workers.pool import Pool
+
+_RESULT_FIELDS = ("log_z_lower", "log_z_upper", "gmf_log_z_lower", "exact", "method", "seconds")
+_SHAPE = ("trials_run", "clusters", "largest_cluster", "largest_table")
+MEASURES = (*_RESULT_FIELDS, *_SHAPE, "log_z", "gap", "upper_gap", "tv", "l1", "error")
+
+
+class _Task(NamedTuple):
+    key: str
+    keywords: Mapping[str, Any]
+
+
+class Runner(ExitStack):
+    """Starts its workers when there is first something to run."""
+
+    def __init__(self, store: Store, jobs: int, scheduler: Any, keep_models: bool = False) -> None:
+        super().__init__()
+        self._store, self._keep_models = store, keep_models
+        self._open: Callable[[], Pool] = lambda: open_pool(jobs, scheduler)
+        self._pool: Pool | None = None
+        self._subjects: dict[Source, Subject | str] = {}
+
+    def pending(self, runs: Sequence[Run]) -> list[Run]:
+        finished = self._store.finished()
+        return list({run.key: run for run in runs if run.key not in finished}.values())
+
+    def execute(self, runs: Sequence[Run]) -> Iterator[str]:
+        """Store each run as it finishes, and yield its key."""
+        if not runs:
+            return
+        ensure_compiled()
+        self._pool = self._pool or self.enter_context(self._open())
+        for task, future in self._pool.each(_measure, map(self._prepared, runs)):
+            try:
+                self._store.add(task.key, future.result(), final=True)
+            except WorkerLost as error:
+                self._store.add(task.key, _failure(str(error)), final=False)
+            yield task.key
+
+    def _prepared(self, run: Run) -> tuple[Subject | str, _Task]:
+        """The run's model, or why it could not be loaded, and its task."""
+        if run.source not in self._subjects:
+            if not self._keep_models:
+                self._subjects.clear()
+            try:
+                self._subjects[run.source] = run.source.load()
+            except AutogmfError as error:
+                self._subjects[run.source] = str(error).replace(
+                    str(run.source.path), run.source.name
+                )
+        keywords = {**run.setting.keywords, "strategy": run.strategy, "seed": run.seed}
+        return self._subjects[run.source], _Task(run.key, keywords)
+
+
+def _measure(subject: Subject | str, task: _Task) -> Row:
+    if isinstance(subject, str):
+        return _failure(subject)
+    keywords = dict(task.keywords)
+    try:
+        if "evidence" in keywords:
+            subject = Subject(
+                subject.model, {**subject.evidence, **keywords.pop("evidence")}, Reference()
+            )
+        reference = subject.reference
+        result = infer(subject.model, subject.evidence, **keywords)
+    except Exception as error:
+        return _failure(
+            str(error) if isinstance(error, AutogmfError) else f"{type(error).__name__}: {error}"
+        )
+    if result.interrupted:
+        raise KeyboardInterrupt
+    sizes = np.diff(clusters_of(result).start)
+    shape = result.trials, len(sizes), int(sizes.max(initial=0)), result.largest_table
+    return {
+        **{name: getattr(result, name) for name in _RESULT_FIELDS},
+        **dict(zip(_SHAPE, shape, strict=True)),
+        "log_z": reference.log_z,
+        **errors_of(result, reference, subject.model, subject.evidence),
+        "error": None,
+    }
+
+
+def _failure(message: str) -> Row:
+    return dict.fromkeys(MEASURES) | {"error": message}

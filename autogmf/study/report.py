@@ -1,0 +1,141 @@
+"""Plots of a study, and its page. Each plot is a Matplotlib figure."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from autogmf.io.files import PathLike
+from autogmf.pictures.page import image, label, new_figure, section, write_page
+from autogmf.study.results import StudyResults, compared, grouped, mean, standings
+from autogmf.study.store import Row
+from autogmf.text import html_rows, printable
+
+_MOST_ROWS, _MOST_FAILURES = 40, 20
+
+
+def plot_costs(study: StudyResults) -> Any:
+    """Accuracy against time: a point per strategy and setting, with 95% intervals over seeds."""
+    rows, (figure, panels) = compared(study), new_figure(9, 3.8, 2)
+    known = all(row["gap"] is not None for row in rows)
+    titles = {
+        "deficit": "gap to ln Z, nats" if known else "gap to the best known, nats",
+        "tv": "marginal error (TV)",
+    }
+    for axes, (measure, title) in zip(panels, titles.items(), strict=True):
+        for number, ((strategy,), own) in enumerate(grouped(rows, "strategy").items()):
+            settings = grouped([row for row in own if row[measure] is not None], "setting").values()
+            points = sorted((mean(runs, "seconds"), *_interval(runs, measure)) for runs in settings)
+            if points:
+                axes.errorbar(
+                    *zip(*points, strict=True),
+                    marker="os^"[number // 10 % 3],
+                    color=f"C{number}",
+                    capsize=3,
+                    label=label(strategy),
+                )
+        axes.set(xlabel="seconds a run", ylabel=title)
+        axes.set_visible(axes.has_data())
+    if rows:
+        figure.legend(
+            *panels[0].get_legend_handles_labels(),
+            loc="outside right center",
+            frameon=False,
+            fontsize=9,
+        )
+    return figure
+
+
+def _interval(rows: Sequence[Row], measure: str) -> tuple[float, float]:
+    """The mean, and half the width of Student's interval over the seeds' means."""
+    from scipy.special import stdtrit
+
+    means = np.array([mean(own, measure) for own in grouped(rows, "seed").values()])
+    spread = (
+        stdtrit(len(means) - 1, 0.975) * means.std(ddof=1) / len(means) ** 0.5
+        if len(means) > 1
+        else 0.0
+    )
+    return float(means.mean()), float(spread)
+
+
+def plot_winners(study: StudyResults) -> Any:
+    """Each strategy's mean shortfall from the best bound, by model and setting."""
+    rows = compared(study)
+    cases = grouped(rows, "group", "setting")
+    cases = cases if len(cases) <= _MOST_ROWS else grouped(rows, "group")
+    strategies, shown = [name for (name,) in grouped(rows, "strategy")], list(cases)[:_MOST_ROWS]
+    table = np.full((len(shown), len(strategies)), np.nan)
+    for place, case in enumerate(shown):
+        for (name,), own in grouped(cases[case], "strategy").items():
+            table[place, strategies.index(name)] = mean(own, "shortfall")
+    figure, axes = new_figure(9, 1.4 + 0.26 * len(shown))
+    if not rows:
+        return figure
+    axes.imshow(
+        np.sqrt(abs(table) / (np.nanmax(table, axis=1, keepdims=True) + 1e-9)),
+        "Oranges",
+        vmin=0,
+        vmax=1.6,
+        aspect="auto",
+    )
+    for (place, column), value in np.ndenumerate(table):
+        weight = "bold" if value <= np.nanmin(table[place]) + 1e-6 else "normal"
+        axes.text(
+            column,
+            place,
+            "" if np.isnan(value) else f"{value:z.2f}",
+            ha="center",
+            va="center",
+            fontsize=8,
+            weight=weight,
+        )
+    axes.set_xticks(
+        range(len(strategies)), [label(name, 24) for name in strategies], rotation=25, ha="right"
+    )
+    axes.set_yticks(
+        range(len(shown)), [label(" | ".join(filter(None, case)), 80) for case in shown], fontsize=8
+    )
+    axes.set_title(
+        "Nats below the best"
+        + (f" (first {len(shown)} of {len(cases):,})" if len(cases) > len(shown) else "")
+    )
+    return figure
+
+
+def write_study_report(study: StudyResults, path: PathLike) -> None:
+    parts = [html_rows(standings(study))]
+    failures = {
+        (printable(row["model"]), printable(row["error"], 300)): None
+        for row in study
+        if row["error"]
+    }
+    if any(row["error"] is None for row in study):
+        costs = "Means over models for each strategy and setting, with 95% intervals over seeds."
+        parts.append(
+            section(
+                "Accuracy against cost", costs, image(plot_costs(study), "Accuracy against time")
+            )
+        )
+        winners = "How far each strategy's bound is below the best strategy's. The winner is bold."
+        names = [
+            (printable(model), f"{len(own):,} runs")
+            for (model,), own in grouped(study, "group").items()
+        ]
+        parts.append(
+            section(
+                "Which strategy wins where",
+                winners,
+                image(plot_winners(study), "Shortfall by model and strategy"),
+            )
+        )
+        parts.append(section("Models", "results.csv has every run.", html_rows(names[:_MOST_ROWS])))
+    if failures:
+        parts.append(
+            section(
+                "Failures",
+                "results.csv has all of them.",
+                html_rows(list(failures)[:_MOST_FAILURES]),
+            )
+        )
+    write_page(path, "autogmf study", parts)

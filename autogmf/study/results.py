@@ -1,0 +1,107 @@
+"""A study's rows, and the comparisons drawn from them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from autogmf.errors import InputError
+from autogmf.extras import require
+from autogmf.io.files import PathLike
+from autogmf.io.tabular import format_csv
+from autogmf.study.execution import MEASURES
+from autogmf.study.spec import KEYWORDS
+from autogmf.study.store import DATABASE, FORMAT_VERSION, Row, opened
+from autogmf.text import aligned, counted, html_rows, printable
+
+
+class StudyResults(Sequence[Row]):
+    """A dictionary for each finished run, with the columns of `results.csv`."""
+
+    def __init__(self, rows: list[Row]) -> None:
+        labels = dict.fromkeys(chain(("model", "group", "strategy", "seed"), *rows))
+        self.columns = [
+            *(name for name in labels if name not in MEASURES),
+            *MEASURES,
+            "format_version",
+        ]
+        self._rows = [
+            dict.fromkeys(self.columns) | row | {"format_version": FORMAT_VERSION} for row in rows
+        ]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self._rows[place]
+
+    def to_frame(self) -> Any:
+        """A pandas data frame."""
+        return require("pandas").DataFrame(self._rows, columns=self.columns)
+
+    def __repr__(self) -> str:
+        return "\n".join(aligned(standings(self)))
+
+    def _repr_html_(self) -> str:
+        return html_rows(standings(self))
+
+
+def load_study(folder: PathLike) -> StudyResults:
+    """The finished runs in a study's folder."""
+    if not Path(folder, DATABASE).is_file():
+        raise InputError(f"{folder}: there is no study here")
+    with opened(folder) as store:
+        return StudyResults(store.rows())
+
+
+def format_study(study: StudyResults) -> Iterator[str]:
+    return format_csv(chain([study.columns], (list(row.values()) for row in study)))
+
+
+def setting_of(row: Row) -> str:
+    return ", ".join(f"{key}={row[key]}" for key in KEYWORDS if row.get(key) is not None)
+
+
+def grouped(rows: Sequence[Row], *keys: str) -> dict[tuple[Any, ...], list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple(row[key] for key in keys)].append(row)
+    return groups
+
+
+def compared(study: StudyResults) -> list[Row]:
+    """The successful runs, with their `setting` and two distances in nats.
+
+    `shortfall` is from the best strategy's mean bound on that model and setting. `deficit` is
+    from ln Z or, where that is unknown, from the best bound of any run on the model.
+    """
+    rows = [row | {"setting": setting_of(row)} for row in study if row["error"] is None]
+    for rivals in grouped(rows, "model", "setting").values():
+        best = max(mean(own, "log_z_lower") for own in grouped(rivals, "strategy").values())
+        for row in rivals:
+            row["shortfall"] = best - row["log_z_lower"]
+    for runs in grouped(rows, "model").values():
+        best = max(row["log_z_lower"] for row in runs)
+        for row in runs:
+            row["deficit"] = best - row["log_z_lower"] if row["gap"] is None else row["gap"]
+    return rows
+
+
+def mean(rows: Sequence[Row], key: str) -> float:
+    return float(np.mean([row[key] for row in rows]))
+
+
+def standings(study: StudyResults) -> list[tuple[str, str]]:
+    """Pairs of a heading and a sentence: the strategies from best to worst."""
+    failed = sum(row["error"] is not None for row in study)
+    lines, strategies = [], grouped(compared(study), "strategy")
+    for (name,), rows in sorted(strategies.items(), key=lambda pair: mean(pair[1], "shortfall")):
+        judged = [row for row in rows if row["tv"] is not None]
+        error = f", marginal error {mean(judged, 'tv'):.4f}" if judged else ""
+        shortfall, seconds = mean(rows, "shortfall"), mean(rows, "seconds")
+        text = f"{shortfall:z.3f} nats below the best{error}, {seconds:.2f} s a run"
+        lines.append((printable(name, 40), text))
+    return [("Study", f"{counted(len(study), 'run')}, {failed:,} failed"), *lines]

@@ -1,0 +1,71 @@
+"""`run_study`: run what is new, and export everything."""
+
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+from autogmf.errors import AutogmfWarning, InputError
+from autogmf.extras import is_installed
+from autogmf.flow.options import whole_number
+from autogmf.io.files import PathLike, write_text
+from autogmf.progress import tracked
+from autogmf.study.execution import Runner
+from autogmf.study.results import StudyResults, format_study
+from autogmf.study.spec import SpecLike, load_spec
+from autogmf.study.store import DATABASE, Store, locked, opened
+
+_EXPORT_SECONDS = 5.0
+
+
+def run_study(
+    spec: SpecLike,
+    output: PathLike,
+    *,
+    jobs: int = 1,
+    scheduler: Any = None,
+    report: bool = True,
+    progress: bool = False,
+) -> StudyResults:
+    """Run models x strategies x settings x seeds. Running it again does only what is new.
+
+    Args:
+        spec: A study file, or a mapping with its keys.
+        output: The folder for `study.sqlite`, `results.csv` and `report.html`.
+        jobs: Local worker processes.
+        scheduler: A Dask scheduler's address or a `Client`, to use in their place.
+        report: Write `report.html`, if the `plot` extra is installed.
+    """
+    runs, jobs, folder = list(load_spec(spec).runs()), whole_number("jobs", jobs), Path(output)
+    with locked(folder):
+        if (folder / "results.csv").exists() and not (folder / DATABASE).exists():
+            raise InputError(
+                f"{folder}: it holds a results.csv but no study; choose another folder"
+            )
+        with opened(folder) as store, Runner(store, jobs, scheduler) as runner:
+            store.set_plan((run.key, run.labels) for run in runs)
+            pending, exported = runner.pending(runs), time.monotonic()
+            try:
+                for _ in tracked(runner.execute(pending), len(pending), "runs", progress):
+                    if time.monotonic() - exported > _EXPORT_SECONDS * (1 + len(runs) / 5000):
+                        _export(store, folder)
+                        exported = time.monotonic()
+            finally:
+                results = _export(store, folder)
+        if report and is_installed("matplotlib"):
+            from autogmf.study.report import write_study_report
+
+            write_study_report(results, folder / "report.html")
+        elif report:
+            warnings.warn(
+                "no report.html was written; it needs the 'plot' extra",
+                AutogmfWarning,
+                stacklevel=2,
+            )
+    return results
+
+
+def _export(store: Store, folder: Path) -> StudyResults:
+    results = StudyResults(store.rows())
+    write_text(folder / "results.csv", format_study(results))
+    return results

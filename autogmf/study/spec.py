@@ -1,0 +1,190 @@
+"""The study file: models x strategies x settings x seeds."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from autogmf.errors import InputError, located
+from autogmf.flow.options import Options, whole_number
+from autogmf.io.documents import check_version, read_json, read_toml
+from autogmf.io.evidence import read_evidence
+from autogmf.io.files import PathLike
+from autogmf.limits import MAX_RUNS
+from autogmf.model.names import reject_unknown
+from autogmf.search.strategy import Strategy, built_in_strategies, load_strategy
+from autogmf.study.subjects import Source, as_list, sources_of
+
+FORMAT_VERSION = 1
+_OPTIONS = ("time_limit", "trials", "max_table_size", "memory", "refine", "jobs")
+KEYWORDS = (*_OPTIONS, "partition", "evidence", "factor_marginals")
+
+SpecLike = PathLike | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One combination of the grid: as it was `written`, and as `infer` takes it, files read."""
+
+    written: Mapping[str, Any]
+    keywords: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    source: Source
+    strategy_name: str
+    strategy: Strategy
+    setting: Setting
+    seed: int
+
+    @cached_property
+    def key(self) -> str:
+        return fingerprint(
+            [
+                self.source.content,
+                self.strategy.written(),
+                sorted(self.setting.keywords.items()),
+                self.seed,
+            ]
+        )
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        source = self.source
+        return {
+            "model": source.name,
+            "group": source.group,
+            "strategy": self.strategy_name,
+            "seed": self.seed,
+            **self.setting.written,
+            **source.parameters,
+        }
+
+
+def fingerprint(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, default=str).encode()).hexdigest()[:32]
+
+
+@dataclass(frozen=True)
+class Spec:
+    sources: list[Source]
+    strategies: Mapping[str, Strategy]
+    settings: list[Setting]
+    seeds: list[int]
+    tuning: Any
+
+    def runs(self) -> Iterator[Run]:
+        """Model by model, so that each is loaded and sent once."""
+        for source, strategy, setting, seed in itertools.product(
+            self.sources, self.strategies.items(), self.settings, self.seeds
+        ):
+            yield Run(source, *strategy, setting, seed)
+
+
+def load_spec(source: SpecLike) -> Spec:
+    """Paths in a file are relative to it, and in a mapping to the working folder."""
+    if isinstance(source, Mapping):
+        with located("study"):
+            return _parse(source, Path())
+    document = read_toml(source)
+    with located(source):
+        return _parse(document, Path(source).parent)
+
+
+def _parse(document: Mapping[str, Any], folder: Path) -> Spec:
+    check_version(document, FORMAT_VERSION)
+    reject_unknown(
+        document, ("format_version", "models", "evidence", "strategies", "seeds", "grid", "tune")
+    )
+    if "models" not in document:
+        raise InputError('a study needs models, as in models = ["grids/*.uai"]')
+    if not isinstance(beside := document.get("evidence", False), bool):
+        raise InputError(
+            "evidence must be true or false; give a model its own with {path, evidence}"
+        )
+    with located("models"):
+        sources = {
+            each.name: each
+            for entry in as_list(document["models"])
+            for each in sources_of(entry, folder, beside)
+        }
+    with located("strategies"):
+        named = [_strategy(entry, folder) for entry in as_list(document.get("strategies", "auto"))]
+        if any(dict(named)[name] != strategy for name, strategy in named):
+            raise InputError("two different strategies have the same name")
+    with located("seeds"):
+        seeds = [
+            whole_number("a seed", seed, least=0) for seed in as_list(document.get("seeds", 0))
+        ]
+    with located("[grid]"):
+        settings = _settings(
+            document.get("grid", {}), folder, len(sources) * len(named) * len(seeds)
+        )
+    return Spec(
+        list(sources.values()),
+        dict(named),
+        settings,
+        list(dict.fromkeys(seeds)),
+        document.get("tune", {}),
+    )
+
+
+def _strategy(entry: object, folder: Path) -> tuple[str, Strategy]:
+    if isinstance(entry, Mapping):
+        if not isinstance(name := entry.get("name"), str):
+            raise InputError("a strategy written in place needs a name")
+        return name, load_strategy({key: value for key, value in entry.items() if key != "name"})
+    if not isinstance(entry, str | Path):
+        raise InputError(f"expected a name, a file or a table, not {entry!r}")
+    is_file = entry not in built_in_strategies() and (
+        (folder / entry).is_file() or Path(entry).suffix
+    )
+    return str(entry), load_strategy(folder / entry if is_file else entry)
+
+
+def _settings(table: object, folder: Path, runs_each: int) -> list[Setting]:
+    if not isinstance(table, Mapping):
+        raise InputError("expected a table of lists")
+    if "strategy" in table or "seed" in table:
+        raise InputError("list strategies and seeds above the grid, as 'strategies' and 'seeds'")
+    reject_unknown(table, KEYWORDS)
+    grid = {
+        key: [(value, _resolved(key, value, folder)) for value in as_list(values)]
+        for key, values in table.items()
+    }
+    if runs_each * math.prod(map(len, grid.values())) > MAX_RUNS:
+        raise InputError(f"the study exceeds the limit of {MAX_RUNS:,} runs")
+    settings, strategy = [], load_strategy("naive")
+    for pairs in itertools.product(*grid.values()):
+        written, keywords = (
+            {key: pair[side] for key, pair in zip(grid, pairs, strict=True)} for side in (0, 1)
+        )
+        Options.checked(
+            strategy=strategy, **{key: keywords[key] for key in _OPTIONS if key in keywords}
+        )
+        settings.append(
+            Setting(
+                {
+                    key: v if isinstance(v, str | int | float) else json.dumps(v, default=str)
+                    for key, v in written.items()
+                },
+                keywords,
+            )
+        )
+    return settings
+
+
+def _resolved(key: str, value: Any, folder: Path) -> Any:
+    """Workers may not see our files, so those are read here."""
+    if key == "evidence" and isinstance(value, str):
+        return read_evidence(folder / value)
+    if key == "partition" and isinstance(value, str):
+        document = read_json(folder / value)
+        return document.get("partition", []) if isinstance(document, Mapping) else document
+    return value

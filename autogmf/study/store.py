@@ -1,0 +1,109 @@
+"""A study's folder: every finished run in SQLite, and a lock against a second writer."""
+
+import json
+import sqlite3
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from autogmf.errors import AutogmfWarning, InputError, located
+from autogmf.io.documents import check_version
+from autogmf.io.files import PathLike
+
+FORMAT_VERSION = 1
+DATABASE = "study.sqlite"
+
+Row = dict[str, Any]
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE runs (key TEXT PRIMARY KEY, measures TEXT NOT NULL, final INTEGER NOT NULL);
+CREATE TABLE plan (position INTEGER PRIMARY KEY, key TEXT NOT NULL, labels TEXT NOT NULL);
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+
+class Store:
+    """`runs` keeps every run by its content. `plan` lists those of the latest study file."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def finished(self) -> set[str]:
+        return {key for (key,) in self._connection.execute("SELECT key FROM runs WHERE final")}
+
+    def add(self, key: str, measures: Row, final: bool) -> None:
+        """Durable on return. A run that is not `final` is tried again next time."""
+        with self._connection:
+            self._connection.execute(
+                "REPLACE INTO runs VALUES (?, ?, ?)", (key, json.dumps(measures), final)
+            )
+
+    def measures(self, key: str) -> Row:
+        return json.loads(
+            self._connection.execute("SELECT measures FROM runs WHERE key = ?", (key,)).fetchone()[
+                0
+            ]
+        )
+
+    def set_plan(self, entries: Iterable[tuple[str, Row]]) -> None:
+        with self._connection:
+            self._connection.execute("DELETE FROM plan")
+            self._connection.executemany(
+                "INSERT INTO plan (key, labels) VALUES (?, ?)",
+                ((key, json.dumps(labels)) for key, labels in entries),
+            )
+
+    def rows(self) -> list[Row]:
+        query = "SELECT labels, measures FROM plan JOIN runs USING (key) ORDER BY position"
+        return [
+            json.loads(labels) | json.loads(measures)
+            for labels, measures in self._connection.execute(query)
+        ]
+
+
+@contextmanager
+def opened(folder: PathLike) -> Iterator[Store]:
+    path = Path(folder, DATABASE)
+    try:
+        with closing(sqlite3.connect(path, timeout=60)) as connection:
+            version = connection.execute("PRAGMA user_version").fetchone()[0]
+            if version == 0:
+                connection.executescript(_SCHEMA)
+            with located(path):
+                check_version({"format_version": version or FORMAT_VERSION}, FORMAT_VERSION)
+            yield Store(connection)
+    except (sqlite3.Error, json.JSONDecodeError) as error:
+        raise InputError(f"{path}: cannot use the study's database: {error}") from None
+
+
+@contextmanager
+def locked(folder: PathLike) -> Iterator[None]:
+    """Create the folder and wait until it is ours. The lock cannot outlive the process."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        lock = sqlite3.connect(Path(folder, ".lock"), timeout=0.2)
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"{folder}: cannot write: {getattr(error, 'strerror', error)}") from None
+    with closing(lock):
+        if not _acquire(lock, folder):
+            warnings.warn(
+                f"{folder} is in use by another command; waiting", AutogmfWarning, stacklevel=3
+            )
+            while not _acquire(lock, folder):
+                pass
+        yield
+
+
+def _acquire(lock: sqlite3.Connection, folder: PathLike) -> bool:
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.Error as error:
+        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+            raise InputError(f"{folder}: cannot lock it: {error}") from None
+        return False
+    return True

@@ -1,0 +1,163 @@
+"""The models of a study: files, and members of generated families."""
+
+import glob
+import hashlib
+import inspect
+import itertools
+import math
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from autogmf.errors import AutogmfWarning, InputError, located
+from autogmf.families.generated import FAMILIES
+from autogmf.flow.options import Options, whole_number
+from autogmf.flow.run import run_flow
+from autogmf.io.evidence import read_evidence
+from autogmf.io.models import read
+from autogmf.limits import MAX_RUNS
+from autogmf.model.evidence import Evidence, evidence_log_weights
+from autogmf.model.model import Model, variables_of
+from autogmf.model.names import reject_unknown
+from autogmf.parameters import is_number
+from autogmf.results.marginals import contents_of
+from autogmf.study.reference import Reference, companion, published_reference
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A loaded model, as it is sent to workers."""
+
+    model: Model
+    evidence: Evidence
+    published: Reference
+
+    @cached_property
+    def reference(self) -> Reference:
+        """The published answers, completed by exact inference where that fits."""
+        if self.published.log_z is not None and self.published.marginals is not None:
+            return self.published
+        options = Options.checked(trials=1, strategy="singletons", refine=False)
+        log_weights = evidence_log_weights(variables_of(self.model), self.evidence)
+        result = run_flow(self.model, log_weights, options, time.monotonic())
+        if result.interrupted:
+            raise KeyboardInterrupt
+        return (
+            Reference(result.log_z_lower, contents_of(result.marginals)[1])
+            if result.exact
+            else self.published
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Where a model comes from. Instances of one family with equal parameters share a `group`."""
+
+    name: str
+    group: str
+    path: Path | None = None
+    evidence: Path | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def content(self) -> Any:
+        """What decides its results, whatever its name or place."""
+        if self.path is None:
+            return self.parameters
+        files = self.path, self.evidence, companion(self.path, "PR"), companion(self.path, "MAR")
+        return [path and _digest(path) for path in files]
+
+    def load(self) -> Subject:
+        if self.path is None:
+            arguments = {
+                key: value
+                for key, value in self.parameters.items()
+                if key not in ("family", "instance")
+            }
+            return Subject(
+                FAMILIES[self.parameters["family"]](**arguments, seed=self.parameters["instance"]),
+                {},
+                Reference(),
+            )
+        model, beside = read(self.path), companion(self.path, "evid")
+        evidence = read_evidence(self.evidence) if self.evidence else {}
+        # Published answers are for the evidence beside the model, and for no other.
+        applies = evidence == (read_evidence(beside) if beside else {})
+        if not applies and self.evidence is None:
+            message = f"{beside} was not loaded; set evidence = true in the study to use it"
+            warnings.warn(message, AutogmfWarning, stacklevel=2)
+        return Subject(
+            model, evidence, published_reference(self.path, model) if applies else Reference()
+        )
+
+
+def _digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        return f"{path.name}: {error.strerror}"
+
+
+def sources_of(entry: object, folder: Path, evidence_beside: bool) -> Iterator[Source]:
+    """The models that one entry of `models` stands for."""
+    if isinstance(entry, Mapping) and "family" in entry:
+        yield from _family_members(entry)
+        return
+    entry = {"path": entry} if not isinstance(entry, Mapping) else entry
+    reject_unknown(entry, ("path", "evidence", "family"))
+    pattern, evidence = entry.get("path"), entry.get("evidence")
+    if not isinstance(pattern, str | Path) or not isinstance(evidence, str | Path | None):
+        raise InputError("a model is a file pattern, or a table with 'path' or 'family'")
+    names = (
+        [str(pattern)]
+        if (folder / pattern).is_file()
+        else sorted(glob.glob(str(pattern), root_dir=folder, recursive=True))
+    )
+    if not names and glob.has_magic(str(pattern)):
+        raise InputError(f"no file matches {str(pattern)!r}")
+    for name in names or [str(pattern)]:
+        beside = companion(folder / name, "evid") if evidence_beside else None
+        label = name if evidence is None else f"{name} with {evidence}"
+        yield Source(label, label, folder / name, beside if evidence is None else folder / evidence)
+
+
+def _family_members(entry: Mapping[str, Any]) -> Iterator[Source]:
+    family = entry["family"]
+    reject_unknown([family], FAMILIES, "family")
+    defaults = {
+        key: each.default
+        for key, each in inspect.signature(FAMILIES[family]).parameters.items()
+        if key != "seed"
+    }
+    reject_unknown(entry, ("family", "instances", *defaults))
+    grid = {key: as_list(entry[key]) for key in defaults if key in entry}
+    for key, values in grid.items():
+        with located(f"family {family}"):
+            for value in values:
+                if isinstance(defaults[key], int):
+                    whole_number(key, value)
+                elif isinstance(value, str) != isinstance(defaults[key], str) or not (
+                    isinstance(value, str) or is_number(value)
+                ):
+                    raise InputError(f"{key} must be like {defaults[key]!r}, not {value!r}")
+    instances = whole_number("instances", entry.get("instances", 1))
+    if instances * math.prod(map(len, grid.values())) > MAX_RUNS:
+        raise InputError(f"the study exceeds the limit of {MAX_RUNS:,} runs")
+    for point in itertools.product(*grid.values()):
+        chosen = {key: type(defaults[key])(value) for key, value in zip(grid, point, strict=True)}
+        group = " ".join([family, *(f"{key}={value}" for key, value in chosen.items())])
+        for instance in range(instances):
+            parameters = {"family": family, **defaults, **chosen, "instance": instance}
+            yield Source(f"{group} instance={instance}", group, parameters=parameters)
+
+
+def as_list(value: object) -> list[Any]:
+    values = list(value) if isinstance(value, list | tuple | range) else [value]
+    if not values:
+        raise InputError("a list must not be empty")
+    return values

@@ -1,0 +1,211 @@
+"""`tune`: Optuna chooses a strategy's starting values over a set of models."""
+
+import dataclasses
+import random
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from autogmf.errors import InputError, located
+from autogmf.flow.options import whole_number
+from autogmf.io.files import PathLike, check_writable, write_text
+from autogmf.model.names import reject_unknown
+from autogmf.parameters import is_number
+from autogmf.progress import tracked
+from autogmf.search.sampler import quietly_create_study
+from autogmf.search.strategy import Strategy
+from autogmf.study.execution import Runner
+from autogmf.study.spec import Spec, SpecLike, fingerprint, load_spec
+from autogmf.study.store import FORMAT_VERSION, Row, Store, locked, opened
+from autogmf.study.subjects import Source
+
+# Each objective's column, and the sign that makes higher better.
+_OBJECTIVES = {"bound": ("log_z_lower", 1), "tv": ("tv", -1)}
+_DEFAULTS = {"candidates": 30, "holdout": 0.3, "objective": "bound"}
+_MOST_LOCAL_MOVES, _FAILURE = 16, -1e6
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """Gains are means over runs, against the base strategy: nats of bound, or less error.
+
+    `storage` is the URL that `optuna.load_study` takes, with `study_name`.
+    """
+
+    strategy: Mapping[str, Any]
+    training_gain: float
+    held_out_gain: float
+    held_out: tuple[str, ...]
+    objective: str
+    storage: str
+    study_name: str
+
+
+def tune(
+    spec: SpecLike,
+    output: PathLike,
+    *,
+    jobs: int = 1,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Tuned:
+    """Tune the one strategy of a study file, and write the result as a strategy file.
+
+    Its work is kept in the folder OUTPUT.tuning, from which it resumes.
+    """
+    study, jobs = load_spec(spec), whole_number("jobs", jobs)
+    with located("study" if isinstance(spec, Mapping) else spec):
+        settings, base = _settings(study), next(iter(study.strategies.values()))
+    check_writable(output, inputs=[] if isinstance(spec, Mapping) else [spec])
+    shuffled = random.Random(0).sample(study.sources, len(study.sources))
+    held = min(max(1, round(settings["holdout"] * len(shuffled))), len(shuffled) - 1)
+    folder = Path(f"{output}.tuning")
+    with (
+        locked(folder),
+        opened(folder) as store,
+        Runner(store, jobs, scheduler, keep_models=True) as runner,
+    ):
+        training, testing = (
+            _Judge(study, sources, base, settings["objective"], store, runner)
+            for sources in (shuffled[held:], shuffled[:held])
+        )
+        storage = "sqlite:///" + str((folder / "optuna.db").resolve()).replace("%", "%25").replace(
+            "?", "%3F"
+        )
+        name = f"autogmf-{fingerprint([training.keys, settings['objective']])[:12]}"
+        best, gain = _optimize(training, base, settings["candidates"], storage, name, progress)
+        held_out = tuple(source.name for source in shuffled[:held])
+        tuned = Tuned(
+            best.written(), gain, testing.gain(best), held_out, settings["objective"], storage, name
+        )
+        _write(tuned, output)
+    return tuned
+
+
+def _settings(study: Spec) -> dict[str, Any]:
+    if len(study.strategies) != 1 or len(study.sources) < 2:
+        raise InputError("tuning needs exactly one strategy, and at least two models")
+    with located("[tune]"):
+        if not isinstance(study.tuning, Mapping):
+            raise InputError("expected a table")
+        reject_unknown(study.tuning, _DEFAULTS)
+        settings: dict[str, Any] = _DEFAULTS | dict(study.tuning)
+        reject_unknown([settings["objective"]], _OBJECTIVES, "objective")
+        if not is_number(settings["holdout"]) or not 0 < settings["holdout"] < 1:
+            raise InputError("holdout must be a share between 0 and 1")
+        return settings | {"candidates": whole_number("candidates", settings["candidates"])}
+
+
+class _Judge:
+    """Scores strategies on some models, run by run against the base strategy."""
+
+    def __init__(
+        self,
+        study: Spec,
+        sources: Sequence[Source],
+        base: Strategy,
+        objective: str,
+        store: Store,
+        runner: Runner,
+    ) -> None:
+        self._study = dataclasses.replace(study, sources=list(sources))
+        self._base, self._objective, self._store, self._runner = base, objective, store, runner
+        self.keys = [run.key for run in self._study.runs()]
+
+    def gain(self, strategy: Strategy) -> float:
+        (column, sign), before = _OBJECTIVES[self._objective], self._measures(self._base)
+        if all(row[column] is None for row in before):
+            cause = next(
+                (row["error"] for row in before if row["error"]), "no true marginals are known"
+            )
+            raise InputError(f"the base strategy cannot be scored: {cause}")
+        pairs = [
+            (old[column], new[column])
+            for old, new in zip(before, self._measures(strategy), strict=True)
+        ]
+        return float(
+            np.mean(
+                [
+                    _FAILURE if new is None else sign * (new - old)
+                    for old, new in pairs
+                    if old is not None
+                ]
+            )
+        )
+
+    def _measures(self, strategy: Strategy) -> list[Row]:
+        runs = list(dataclasses.replace(self._study, strategies={"": strategy}).runs())
+        list(self._runner.execute(self._runner.pending(runs)))
+        return [self._store.measures(run.key) for run in runs]
+
+
+def _optimize(
+    judge: _Judge, base: Strategy, candidates: int, storage: str, name: str, progress: bool
+) -> tuple[Strategy, float]:
+    import optuna
+    from sqlalchemy.exc import SQLAlchemyError
+
+    states = optuna.trial.TrialState
+    try:
+        study = quietly_create_study(
+            storage=storage, study_name=name, direction="maximize", load_if_exists=True
+        )
+    except (SQLAlchemyError, RuntimeError) as error:
+        raise InputError(f"{storage}: cannot open it: {str(error).splitlines()[0]}") from None
+    study.set_user_attr("format_version", FORMAT_VERSION)
+    for abandoned in study.get_trials(states=[states.RUNNING]):
+        study.tell(abandoned.number, state=states.FAIL)
+    done = len(study.get_trials(states=[states.COMPLETE]))
+    for number in tracked(
+        range(done, candidates), max(0, candidates - done), "candidates", progress
+    ):
+        # Seeded by its number, a candidate is the same after a restart, and finds its runs stored.
+        study.sampler = optuna.samplers.TPESampler(
+            seed=number, multivariate=False, constant_liar=False
+        )
+        if number == 0 and not study.get_trials(states=[states.WAITING]):
+            study.enqueue_trial(_own_values(base))
+        trial = study.ask()
+        study.tell(trial, judge.gain(_variant(base, trial)))
+    best = max(study.get_trials(states=[states.COMPLETE]), key=lambda trial: trial.value)
+    return _variant(base, optuna.trial.FixedTrial(best.params)), best.value
+
+
+def _own_values(base: Strategy) -> dict[str, Any]:
+    values = {
+        f"{name}.{key}": each.default
+        for name, space in base.spaces.items()
+        for key, each in space.items()
+    }
+    return values | {"first": next(iter(base.spaces)), "local_moves": base.local_moves}
+
+
+def _variant(base: Strategy, trial: Any) -> Strategy:
+    """The base strategy with other starting values, first scheme and number of local moves."""
+    first = trial.suggest_categorical("first", list(base.spaces))
+    spaces = {
+        name: {
+            key: each.starting_at(each.suggest(trial, f"{name}.{key}"))
+            for key, each in base.spaces[name].items()
+        }
+        for name in sorted(base.spaces, key=lambda name: name != first)
+    }
+    most = max(_MOST_LOCAL_MOVES, base.local_moves)
+    moves = trial.suggest_int("local_moves", 0, most) if base.local_moves else 0
+    return dataclasses.replace(base, spaces=spaces, local_moves=moves)
+
+
+def _write(tuned: Tuned, output: PathLike) -> None:
+    import tomli_w
+
+    gains = f"{tuned.training_gain:+.4g} in tuning, {tuned.held_out_gain:+.4g} on held-out models"
+    write_text(
+        output,
+        [
+            f"# Mean gain in {tuned.objective} over the base strategy: {gains}.\n",
+            tomli_w.dumps(tuned.strategy),
+        ],
+    )

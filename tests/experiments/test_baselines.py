@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+import autogmf
+from experiments.propagation import belief_propagation, generalized_belief_propagation
+from experiments.table1 import plaquettes
+from tests import truth
+
+
+def largest_error(beliefs, joint):
+    assert beliefs.converged
+    return max(
+        abs(own - truth.marginal(joint, [v])).max() for v, own in enumerate(beliefs.marginals)
+    )
+
+
+def random_tables(seed, sizes, scopes):
+    rng = np.random.default_rng(seed)
+    return autogmf.Model(
+        sizes, [(s, rng.standard_normal(np.array(sizes)[list(s)])) for s in scopes], log=True
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bp_is_exact_on_a_tree(seed):
+    model = random_tables(seed, [2, 3, 2, 4, 2, 3, 2], [(0,), (1, 0), (1, 2, 3), (3, 4), (5, 1)])
+    assert largest_error(belief_propagation(model, {4: 1}), truth.posterior(model, {4: 1})) < 1e-5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_gbp_is_exact_on_a_ladder_where_bp_is_not(seed):
+    edges = [(v, v + 1) for v in range(0, 8, 2)] + [(v, v + 2) for v in range(6)]
+    model = random_tables(seed, [2, 3] * 4, edges)
+    squares, joint = [tuple(range(v, v + 4)) for v in (0, 2, 4)], truth.posterior(model)
+    assert largest_error(generalized_belief_propagation(model, squares), joint) < 1e-5
+    assert largest_error(belief_propagation(model, {}), joint) > 1e-4
+
+
+def test_gbp_improves_on_bp_on_a_grid():
+    model = truth.grid(4)
+    joint, ordinary = truth.posterior(model), belief_propagation(model, {})
+    assert (
+        largest_error(generalized_belief_propagation(model, plaquettes(4)), joint)
+        < largest_error(ordinary, joint) / 10
+    )

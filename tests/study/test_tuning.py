@@ -1,0 +1,59 @@
+import optuna
+import pytest
+
+import autogmf
+from autogmf.families.generated import grid
+from tests.cli.running import run
+
+BASE = {
+    "name": "poor",
+    "schemes": {"metis": {"weighting": ["inverse", "coupling"], "noise": 0, "start": "warm"}},
+}
+SETTINGS = {"max_table_size": 16, "trials": 1, "refine": False}
+
+
+def spec(candidates):
+    models = [{"family": "grid", "side": 8, "instances": 4}]
+    return {
+        "models": models,
+        "strategies": [BASE],
+        "grid": SETTINGS,
+        "tune": {"candidates": candidates},
+    }
+
+
+def trials_of(tuned):
+    return [
+        (trial.params, trial.value)
+        for trial in optuna.load_study(study_name=tuned.study_name, storage=tuned.storage).trials
+    ]
+
+
+def test_tuning_mends_a_poor_default_and_reports_its_held_out_gain(tmp_path):
+    tuned = autogmf.tune(spec(6), tmp_path / "tuned.toml")
+    assert tuned.strategy["schemes"]["metis"]["weighting"][0] == "coupling"
+    assert trials_of(tuned)[0][1] == 0
+    (name,) = tuned.held_out
+    model = grid(8, seed=int(name[-1]))
+    new, old = (
+        autogmf.infer(model, strategy=each, **SETTINGS).log_z_lower
+        for each in (tmp_path / "tuned.toml", {"schemes": BASE["schemes"]})
+    )
+    assert tuned.held_out_gain == pytest.approx(new - old)
+    assert new > old
+
+
+def test_tuning_resumes_to_the_same_candidates(tmp_path):
+    autogmf.tune(spec(2), tmp_path / "resumed.toml")
+    resumed, whole = (
+        autogmf.tune(spec(4), tmp_path / name) for name in ("resumed.toml", "whole.toml")
+    )
+    assert trials_of(resumed) == trials_of(whole)
+    assert len(trials_of(whole)) == 4
+
+
+def test_the_command_needs_one_strategy_and_two_models(write, tmp_path):
+    path = write("tune.toml", 'models = [{family = "grid"}]')
+    assert (
+        "at least two models" in run("tune", path, "--output", tmp_path / "s.toml", code=2).stderr
+    )

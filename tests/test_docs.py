@@ -1,0 +1,66 @@
+"""The tutorials are run as written, and the reference is checked against the code."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import autogmf
+from autogmf.cli.infer import infer
+from tests.cli.running import run
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize(
+    ("page", "product"),
+    [
+        ("inference", "glass.json"),
+        ("studies", "costs.png"),
+        ("tuning", "tuned.toml"),
+        ("strategies", "small-blocks.toml"),
+        ("families", "learned.bif"),
+    ],
+)
+def test_a_tutorial_runs(page, product, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in re.findall(
+        r"```(\w+)\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(), re.DOTALL
+    ):
+        if language == "toml":
+            Path(code.split()[1]).write_text(code)
+        elif language == "python":
+            exec(code, names)
+        for program, *arguments in map(shlex.split, code.splitlines() if language == "sh" else ()):
+            if program == "python":
+                monkeypatch.setattr(sys, "argv", arguments)
+                runpy.run_path(arguments[0])
+            else:
+                run(*arguments)
+    assert Path(product).stat().st_size > 0
+
+
+def test_denoising_removes_most_of_the_noise(capsys):
+    runpy.run_path(str(ROOT / "examples" / "denoise.py"))
+    before, after = map(float, re.findall(r"([\d.]+)%", capsys.readouterr().out))
+    assert after < before / 3
+
+
+def test_the_reference_covers_every_public_name_and_option():
+    python, commands = ((ROOT / "docs" / name).read_text() for name in ("python.md", "commands.md"))
+    assert [name for name in autogmf.__all__ if f"`{name}" not in python] == []
+    flags = [(option.secondary_opts or option.opts)[0] for option in infer.params[1:]]
+    assert [flag for flag in flags if f"`{flag}" not in commands] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
