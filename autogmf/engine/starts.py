@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autogmf.arrays import Flags, Floats, Ints, normalize_rows, reduce_rows
+from autogmf.arrays import Flags, Floats, Ints, normalize_rows, reduce_rows, rows_of
 from autogmf.deadline import Deadline
 from autogmf.engine.fit import Fit, Stopping
 from autogmf.engine.gmf import Solver
@@ -60,6 +60,18 @@ def scramble(
     shares = share * np.repeat(region, graph.cardinalities)
     state.marginals[:] += shares * (noise - state.marginals)
     make_independent(graph, state, members)
+
+
+def rotated(graph: FactorGraph, marginals: Floats, shifts: Ints | int) -> Floats:
+    """Each variable's probabilities moved round its states.
+
+    Where relabelling the states nearly leaves a model unchanged, this is near another mode.
+    """
+    owners = rows_of(graph.state_start)
+    firsts, steps = graph.state_start[owners], np.broadcast_to(shifts, graph.variable_count)[owners]
+    return marginals[
+        firsts + (np.arange(len(owners)) - firsts + steps) % graph.cardinalities[owners]
+    ]
 
 
 def carry_over(solver: Solver, state: State, changed: Flags) -> Flags:

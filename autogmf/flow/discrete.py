@@ -20,6 +20,7 @@ from autogmf.engine.starts import (
     independent_state,
     point_state,
     random_state,
+    rotated,
     scramble,
 )
 from autogmf.engine.state import State
@@ -84,7 +85,7 @@ class DiscreteProblem:
     ) -> Fit:
         graph, solver = self.graph, self.solver(partition, rng, self.memory)
         stopping = Stopping(least_gain=least_gain(graph.variable_count), to_beat=to_beat)
-        schedule = {"reheated": TEPID, "random": SUDDEN}.get(start.kind, COLD)
+        schedule = {"reheated": TEPID, "random": SUDDEN, "rotated": SUDDEN}.get(start.kind, COLD)
         if start.kind == "guessed":
             return fit_annealed(solver, self._guessed_state(rng), deadline, stopping, TEPID)
         if start.previous is None or (
@@ -102,14 +103,11 @@ class DiscreteProblem:
             return solver.ascend(state, carry_over(solver, state, changed), deadline, stopping)
         region: Flags = np.ones_like(changed) if start.region is None else start.region
         clusters = solver.stale_for(changed | region)
-        scramble(
-            graph,
-            state,
-            clusters[partition.labels],
-            region,
-            rng,
-            0.3 if start.kind == "reheated" else 1.0,
-        )
+        if start.kind == "rotated":
+            shifts = region * rng.integers(1, graph.cardinalities.max())
+            state.marginals[:] = rotated(graph, state.marginals, shifts)
+        noise = {"reheated": 0.3, "rotated": 0.0}.get(start.kind, 1.0)
+        scramble(graph, state, clusters[partition.labels], region, rng, noise)
         return fit_annealed(solver, state, deadline, stopping, schedule, clusters)
 
     def converge(self, candidate: Candidate, rng: np.random.Generator, deadline: Deadline) -> Fit:

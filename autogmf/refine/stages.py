@@ -13,7 +13,15 @@ from autogmf.budget import Budget, Monitor
 from autogmf.deadline import Deadline, OutOfTime
 from autogmf.engine.fit import Fit, OutOfMemory, Stopping
 from autogmf.engine.gmf import Solver
-from autogmf.engine.starts import COLD, TEPID, fit_annealed, random_state
+from autogmf.engine.starts import (
+    COLD,
+    SUDDEN,
+    TEPID,
+    fit_annealed,
+    independent_state,
+    random_state,
+    rotated,
+)
 from autogmf.engine.state import State
 from autogmf.engine.tree import clique_sizes
 from autogmf.graph.adjacency import Adjacency
@@ -45,6 +53,7 @@ _UPPER_SHARE, _CONDITIONING_SHARE, _MODE_SHARE, _BLOCKING_SHARE, _BURN_IN = (
 # Weighted mini-buckets work in logs, which is this much slower.
 _WEIGHTED_SLOWNESS, _BYTES_PER_SLOT = 2, 100
 _TIGHTENINGS, _MOST_RESTARTS, _SPLITS_PER_TRIAL = 12, 40, 4
+_MOST_ROTATIONS, _BRIEFLY = 4, Stopping(max_sweeps=3)
 _CHAINS, _BLOCKINGS, _FEWEST_ROUNDS, _WANTED_ROUNDS = 16, 8, 10, 50
 
 
@@ -166,18 +175,27 @@ class Refiner:
         self, solver: Solver, fit: Fit, rivals: list[State], deadline: Deadline
     ) -> dict[int, Mode]:
         finder = ModeFinder(solver, self.adjacency, fit)
-        for rival in rivals:
-            finder.examine(rival, deadline)
-        for attempt in range(min(self.budget.trials or _MOST_RESTARTS, _MOST_RESTARTS)):
+        for rival in chain(
+            self._rotations(solver, fit, deadline), rivals, self._restarts(solver, deadline)
+        ):
             if deadline.expired():
                 break
-            state = random_state(self.graph, self.rng, spread=3.0)
-            restart = fit_annealed(
-                solver, state, deadline, Stopping(max_sweeps=3), COLD if attempt % 2 else TEPID
-            )
-            if restart.feasible:
-                finder.examine(restart.state, deadline)
+            finder.examine(rival, deadline)
         return finder.modes
+
+    def _rotations(self, solver: Solver, fit: Fit, deadline: Deadline) -> Iterator[State]:
+        for shift in range(1, min(self.graph.cardinalities.max(), _MOST_ROTATIONS + 1)):
+            state = independent_state(self.graph, rotated(self.graph, fit.state.marginals, shift))
+            if fit_annealed(solver, state, deadline, _BRIEFLY, SUDDEN).feasible:
+                yield state
+
+    def _restarts(self, solver: Solver, deadline: Deadline) -> Iterator[State]:
+        for attempt in range(min(self.budget.trials or _MOST_RESTARTS, _MOST_RESTARTS)):
+            state = random_state(self.graph, self.rng, spread=3.0)
+            if fit_annealed(
+                solver, state, deadline, _BRIEFLY, COLD if attempt % 2 else TEPID
+            ).feasible:
+                yield state
 
     def _orders(self, order: Ints, limit: float, deadline: Deadline) -> Iterator[Ints]:
         count = self.graph.variable_count

@@ -22,7 +22,9 @@ _MOST_WORK, _WORK_PER_SECOND = 1e8, 7e7
 def choose_move(rng: np.random.Generator) -> tuple[str, dict[str, Value]]:
     """A move and its parameters. `reach` sets the region's size, on a log scale up to 1."""
     move = MOVES[rng.choice(len(MOVES), p=list(_SHARES.values()))]
-    starts = ("reheated", "annealed") if move == "restart" else ("warm",) * 5 + ("reheated",)
+    starts = (
+        ("reheated", "annealed", "rotated") if move == "restart" else ("warm",) * 5 + ("reheated",)
+    )
     return move, {
         "reach": min(1.0, rng.uniform(0.0, 1.5)),
         "heat": float(np.exp(rng.uniform(np.log(0.05), np.log(1.0)))),

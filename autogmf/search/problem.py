@@ -12,7 +12,7 @@ from autogmf.graph.adjacency import Adjacency
 from autogmf.partition.partition import Partition
 from autogmf.partition.weighting import Doubt
 
-STARTS = ("warm", "guessed", "annealed", "reheated", "random")
+STARTS = ("warm", "guessed", "annealed", "reheated", "rotated", "random")
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Start(NamedTuple):
     """How a fit begins. `kind` is one of `STARTS`.
 
     A warm start continues from `previous`. A reheated one anneals briefly from there, and a
-    guessed one from the problem's first guess. With a `region`, only the clusters that touch it
-    start afresh.
+    guessed one from the problem's first guess. A rotated one relabels its states. With a `region`,
+    only the clusters that touch it start afresh.
     """
 
     kind: str
