@@ -17,7 +17,7 @@ from experiments.paper import (
     our_methods,
 )
 
-_CHAINS, _STATES, _STEPS, _TRAINING, _TESTING, _TRIALS = 6, 3, 40, 40, 18, 12
+_CHAINS, _STATES, _STEPS, _TRAINING, _TESTING, _TRIALS = 6, 3, 40, 40, 18, 60
 _ATTRIBUTES = ("st", "pitch", "dur", "keysig", "timesig", "fermata")
 _EVENT = re.compile(
     r"\s*".join(rf"\(\s*{name}\s+(-?\d+)\s*\)" for name in _ATTRIBUTES), re.IGNORECASE

@@ -11,7 +11,8 @@ from autogmf.engine.gmf import Solver
 from autogmf.engine.plan import make_plan
 from autogmf.engine.starts import independent_state
 from autogmf.engine.state import blank_state
-from autogmf.graph.adjacency import adjacency_of, connected_components
+from autogmf.graph.adjacency import adjacency_of
+from autogmf.graph.breadth_first import connected_components
 from autogmf.graph.order_search import search_orders
 from autogmf.model.simplify import Simplified
 from autogmf.partition.partition import Partition

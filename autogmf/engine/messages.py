@@ -1,8 +1,4 @@
-"""The junction-tree algorithm on one cluster: collect, draw, distribute.
-
-Arithmetic is linear, on tables scaled to a largest entry near one. A clique switches to logs when
-the product of its inputs' smallest positive entries could underflow, so nothing ever does.
-"""
+"""The junction-tree algorithm on one cluster: collect, draw, distribute."""
 
 import math
 
@@ -11,6 +7,18 @@ import numpy as np
 from autogmf.arrays import Flags, Floats, Ints
 from autogmf.compiled import inlined, subroutine
 from autogmf.deadline import Deadline, passed
+from autogmf.engine.arithmetic import (
+    accept_linear,
+    accept_logs,
+    choose,
+    choose_logs,
+    condition,
+    condition_logs,
+    is_in_logs,
+    softmax,
+    sum_out,
+    sum_out_logs,
+)
 from autogmf.engine.blocks import (
     PENDING,
     TABLE,
@@ -23,32 +31,7 @@ from autogmf.engine.blocks import (
     total,
 )
 from autogmf.engine.tree import MESSAGE, Tree, Workspace, values_of
-from autogmf.random_stream import Stream, uniform
-
-_SMALLEST_PRODUCT = 1e-280
-_WIDEST_LINEAR_RANGE = 600.0
-_DRIFT = 1e4
-
-
-@subroutine
-def accept_logs(tree: Tree, workspace: Workspace, table: int) -> float:
-    """Scale a table that was written in logs, and return the log of the scale."""
-    values = values_of(tree, workspace, table)
-    peak, lowest = -np.inf, np.inf
-    for entry in range(len(values)):
-        peak = max(peak, values[entry])
-        lowest = min(lowest, values[entry] if values[entry] > -np.inf else np.inf)
-    if peak == -np.inf:
-        return peak
-    linear, floor = peak - lowest < _WIDEST_LINEAR_RANGE, 1.0
-    for entry in range(len(values)):
-        value = values[entry] - peak
-        if linear:
-            value = 1.0 if value == 0.0 else 0.0 if value == -np.inf else math.exp(value)
-            floor = min(floor, value if value > 0.0 else 1.0)
-        values[entry] = value
-    workspace.floors[table - workspace.origin[0]] = floor if linear else 0.0
-    return peak
+from autogmf.random_stream import Stream
 
 
 @subroutine
@@ -57,7 +40,7 @@ def collect(tree: Tree, workspace: Workspace, cluster: int, deadline: Deadline) 
     log_z = 0.0
     for clique in range(tree.cluster_start[cluster], tree.cluster_start[cluster + 1]):
         output, weight = tree.outputs[clique], tree.weights[clique]
-        blocks = open_clique(tree, workspace, clique, _choose_logs(tree, workspace, clique))
+        blocks = open_clique(tree, workspace, clique, choose_logs(tree, workspace, clique))
         message = values_of(tree, workspace, output) if output >= 0 else workspace.sums[:1]
         block = workspace.block if blocks.number > 1 else workspace.steady
         for which in range(blocks.number):
@@ -65,9 +48,9 @@ def collect(tree: Tree, workspace: Workspace, cluster: int, deadline: Deadline) 
                 form_block(workspace, blocks)
             target = message[which * blocks.row :]
             if blocks.in_logs:
-                _sum_out_logs(block, blocks, weight, target)
+                sum_out_logs(block, blocks, weight, target)
             else:
-                _sum_out(block, blocks, target)
+                sum_out(block, blocks, target)
             next_block(tree, workspace, blocks)
             if passed(deadline):
                 return -np.inf
@@ -76,7 +59,7 @@ def collect(tree: Tree, workspace: Workspace, cluster: int, deadline: Deadline) 
         elif blocks.in_logs:
             log_z += accept_logs(tree, workspace, output)
         else:
-            log_z += _accept_linear(workspace, output, message)
+            log_z += accept_linear(workspace, output, message)
         if log_z == -np.inf:
             break
     return log_z
@@ -90,7 +73,7 @@ def draw(
     chances = workspace.sums
     for clique in range(tree.cluster_start[cluster + 1] - 1, tree.cluster_start[cluster] - 1, -1):
         variable = tree.variables[clique]
-        states, in_logs = tree.cardinalities[variable], _is_in_logs(tree, workspace, clique)
+        states, in_logs = tree.cardinalities[variable], is_in_logs(tree, workspace, clique)
         assignment[variable] = 0
         for state in range(states):
             chances[state] = 0.0 if in_logs else 1.0
@@ -125,7 +108,7 @@ def distribute(
     for clique in range(tree.cluster_start[cluster + 1] - 1, tree.cluster_start[cluster] - 1, -1):
         output, weight = tree.outputs[clique], tree.weights[clique]
         first, last = tree.input_start[clique], tree.input_start[clique + 1]
-        blocks = open_clique(tree, workspace, clique, _is_in_logs(tree, workspace, clique))
+        blocks = open_clique(tree, workspace, clique, is_in_logs(tree, workspace, clique))
         size, entropy = blocks.states * blocks.row, 0.0
         block = marginal = workspace.steady
         if blocks.number > 1:
@@ -141,9 +124,9 @@ def distribute(
                 form_block(workspace, blocks)
             given = separator[which * blocks.row :]
             if blocks.in_logs:
-                entropy += _condition_logs(block, blocks, weight, given)
+                entropy += condition_logs(block, blocks, weight, given)
             else:
-                _condition(block, blocks, given, workspace.sums)
+                condition(block, blocks, given, workspace.sums)
             if blocks.number > 1:
                 for entry in range(size):
                     marginal[entry] += block[entry]
@@ -171,159 +154,6 @@ def distribute(
                 which += 1
             elif tree.sources[table] == MESSAGE or wanted[tree.sources[table]]:
                 sum_onto_steady(tree, workspace, blocks, clique, table, marginal)
-
-
-@inlined
-def softmax(values: Floats, count: int) -> float:
-    """Turn logs into probabilities in place, and return their log sum."""
-    if count == 2 and max(values[0], values[1]) > -np.inf:
-        best = 1 if values[1] > values[0] else 0
-        peak, odds = values[best], math.exp(-abs(values[1] - values[0]))
-        values[best] = 1.0 / (1.0 + odds)
-        values[1 - best] = odds * values[best]
-        return peak + math.log(1.0 + odds)
-    peak = -np.inf
-    for entry in range(count):
-        peak = max(peak, values[entry])
-    if peak == -np.inf:
-        return peak
-    mass = 0.0
-    for entry in range(count):
-        values[entry] = 1.0 if values[entry] == peak else math.exp(values[entry] - peak)
-        mass += values[entry]
-    for entry in range(count):
-        values[entry] /= mass
-    return peak + math.log(mass)
-
-
-@subroutine
-def choose(chances: Floats, count: int, stream: Stream, greedy: bool) -> int:
-    """Draw in proportion to `chances`, or take the largest. Never picks a zero."""
-    chosen, left = 0, 0.0 if greedy else uniform(stream) * total(chances, count)
-    for entry in range(count):
-        if greedy:
-            chosen = entry if chances[entry] > chances[chosen] else chosen
-        elif chances[entry] > 0.0:
-            chosen = entry
-            left -= chances[entry]
-            if left <= 0.0:
-                break
-    return chosen
-
-
-@inlined
-def _choose_logs(tree: Tree, workspace: Workspace, clique: int) -> bool:
-    """Decide a clique's arithmetic, and convert its inputs if that is logs."""
-    first, last = tree.input_start[clique], tree.input_start[clique + 1]
-    smallest = 1.0 if tree.weights[clique] == 1.0 else 0.0
-    for table in range(first, last):
-        smallest *= workspace.floors[table - workspace.origin[0]]
-    if smallest > _SMALLEST_PRODUCT:
-        return False
-    for table in range(first, last):
-        if workspace.floors[table - workspace.origin[0]] > 0.0:
-            workspace.floors[table - workspace.origin[0]] = 0.0
-            values = values_of(tree, workspace, table)
-            for entry in range(len(values)):
-                values[entry] = math.log(values[entry]) if values[entry] > 0.0 else -np.inf
-    return True
-
-
-@inlined
-def _is_in_logs(tree: Tree, workspace: Workspace, clique: int) -> bool:
-    return workspace.floors[tree.input_start[clique] - workspace.origin[0]] == 0.0
-
-
-@inlined
-def _accept_linear(workspace: Workspace, table: int, values: Floats) -> float:
-    """Note a new message's range, rescaling it if that has drifted. Returns the log scale."""
-    # Non-negative floats order as their bits do, and integer reductions vectorize.
-    # Taking one from the bits of a zero makes them the largest.
-    highest, lowest = np.uint64(0), ~np.uint64(0)
-    for entry in range(len(values)):
-        bits = np.float64(values[entry]).view(np.uint64)
-        highest, lowest = max(highest, bits), min(lowest, bits - np.uint64(1))
-    peak, floor = np.uint64(highest).view(np.float64), np.uint64(lowest).view(np.float64)
-    if peak == 0.0:
-        return -np.inf
-    if 1.0 / _DRIFT < peak < _DRIFT:
-        workspace.floors[table - workspace.origin[0]] = min(floor, 1.0 / peak)
-        return 0.0
-    scale = 1.0 / peak
-    for entry in range(len(values)):
-        values[entry] *= scale
-    workspace.floors[table - workspace.origin[0]] = floor * scale
-    return math.log(peak)
-
-
-@inlined
-def _sum_out(block: Floats, blocks: Blocks, target: Floats) -> None:
-    second = block[blocks.row :]
-    for entry in range(blocks.row):
-        target[entry] = block[entry] + second[entry]
-    for state in range(2, blocks.states):
-        source = block[state * blocks.row :]
-        for entry in range(blocks.row):
-            target[entry] += source[entry]
-
-
-@inlined
-def _condition(block: Floats, blocks: Blocks, given: Floats, sums: Floats) -> None:
-    """Turn a block into probabilities whose sums over the variable are `given`."""
-    _sum_out(block, blocks, sums)
-    for entry in range(blocks.row):
-        sums[entry] = given[entry] / max(sums[entry], 1e-300)
-    for state in range(blocks.states):
-        target = block[state * blocks.row :]
-        for entry in range(blocks.row):
-            target[entry] *= sums[entry]
-
-
-@inlined
-def _exponentiate_column(
-    block: Floats, blocks: Blocks, entry: int, weight: float
-) -> tuple[float, float, float]:
-    """Replace one separator entry's logs by exp((log - peak) / weight).
-
-    Returns the peak, their sum, and the sum of each times its log.
-    """
-    peak = -np.inf
-    for state in range(blocks.states):
-        peak = max(peak, block[state * blocks.row + entry])
-    mass = moment = 0.0
-    for state in range(blocks.states):
-        place, chance = state * blocks.row + entry, 0.0
-        if block[place] > -np.inf:
-            exponent = (block[place] - peak) / weight
-            if exponent > -700.0:
-                chance = 1.0 if exponent == 0.0 else math.exp(exponent)
-                moment += chance * exponent
-        block[place] = chance
-        mass += chance
-    return peak, mass, moment
-
-
-@subroutine
-def _sum_out_logs(block: Floats, blocks: Blocks, weight: float, target: Floats) -> None:
-    for entry in range(blocks.row):
-        peak, mass, _ = _exponentiate_column(block, blocks, entry, weight)
-        target[entry] = peak + weight * math.log(mass) if mass > 1.0 else peak
-
-
-@subroutine
-def _condition_logs(block: Floats, blocks: Blocks, weight: float, given: Floats) -> float:
-    entropy = 0.0
-    for entry in range(blocks.row):
-        scale = 0.0
-        if given[entry] > 0.0:
-            _, mass, moment = _exponentiate_column(block, blocks, entry, weight)
-            scale = given[entry] / max(mass, 1.0)
-            if weight != 1.0 and mass > 1.0:
-                entropy += given[entry] * (math.log(mass) - moment / mass)
-        for state in range(blocks.states):
-            place = state * blocks.row + entry
-            block[place] = block[place] * scale if scale > 0.0 else 0.0
-    return entropy
 
 
 @inlined

@@ -12,7 +12,7 @@ import numpy as np
 from autogmf.arrays import Floats, Ints, normalize_rows, reduce_rows, starts_of
 from autogmf.compiled import inlined, kernel
 from autogmf.deadline import Deadline, passed
-from autogmf.engine.messages import softmax
+from autogmf.engine.arithmetic import softmax
 from autogmf.model.factor_graph import FactorGraph, next_entry
 
 _MOST_SWEEPS, _MOST_WORK = 60, 5e6

@@ -19,10 +19,14 @@ _HARDENING_STEPS = 4
 
 
 class Schedule(NamedTuple):
-    """Crossing factors rise from `strength` to their own in this many sweeps."""
+    """Crossing factors rise from `strength` to their own in this many sweeps.
+
+    All log tables, crossing or not, likewise rise from `coolness`, an inverse temperature.
+    """
 
     strength: float
     steps: int
+    coolness: float = 1.0
 
 
 COLD, TEPID, SUDDEN = Schedule(0.1, 8), Schedule(0.5, 3), Schedule(1.0, 0)
@@ -105,11 +109,10 @@ def fit_annealed(
     hardening = _HARDENING_STEPS if cut_zeros.any() else 0
     steps = schedule.steps + hardening
     for step in range(steps):
-        strength = schedule.strength ** max(0.0, 1.0 - step / max(schedule.steps, 1))
-        penalty = _FINAL_PENALTY ** ((step + 1) / steps)
-        solver.sweep(
-            state, clusters.copy(), deadline, Softening(strength, penalty), tolerance=np.inf
-        )
+        remaining = max(0.0, 1.0 - step / max(schedule.steps, 1))
+        softening = Softening(schedule.strength**remaining, _FINAL_PENALTY ** ((step + 1) / steps))
+        tempered = solver.with_graph(_tempered(graph, schedule.coolness**remaining))
+        tempered.sweep(state, clusters.copy(), deadline, softening, tolerance=np.inf)
     state.terms[members] = -np.inf
     if hardening:
         _drop_leftovers(graph, state, cut_zeros, members)
@@ -119,6 +122,16 @@ def fit_annealed(
         return fit
     return solver.ascend(
         state, carry_over(solver, state, np.ones_like(members)), deadline, stopping
+    )
+
+
+def _tempered(graph: FactorGraph, coolness: float) -> FactorGraph:
+    if coolness == 1.0:
+        return graph
+    return graph._replace(
+        log_values=coolness * graph.log_values,
+        unary=coolness * graph.unary,
+        lowest=coolness * graph.lowest,
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from autogmf.arrays import Flags, Floats, IntMatrix, Ints
 from autogmf.compiled import inlined, kernel
 from autogmf.deadline import Deadline, passed
+from autogmf.engine.arithmetic import accept_logs, choose, softmax
 from autogmf.engine.mean_fields import (
     FactorSplit,
     Softening,
@@ -19,7 +20,7 @@ from autogmf.engine.mean_fields import (
     add_part_field,
     replace_part,
 )
-from autogmf.engine.messages import accept_logs, choose, collect, distribute, draw, softmax
+from autogmf.engine.messages import collect, distribute, draw
 from autogmf.engine.plan import Plan
 from autogmf.engine.state import State
 from autogmf.engine.tree import MESSAGE, Workspace, enter_cluster, values_of

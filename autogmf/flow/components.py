@@ -11,7 +11,8 @@ from autogmf.flow.approximate import solve_approximately
 from autogmf.flow.exact import exact_components, solve_exactly
 from autogmf.flow.options import Options
 from autogmf.flow.piece import Part, Piece
-from autogmf.graph.adjacency import Adjacency, adjacency_of, connected_components
+from autogmf.graph.adjacency import Adjacency, adjacency_of
+from autogmf.graph.breadth_first import connected_components
 from autogmf.graph.cliques import WIDEST_TABLE
 from autogmf.model.factor_graph import FactorGraph
 from autogmf.model.simplify import subgraph

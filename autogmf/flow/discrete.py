@@ -15,6 +15,7 @@ from autogmf.engine.starts import (
     COLD,
     SUDDEN,
     TEPID,
+    Schedule,
     carry_over,
     fit_annealed,
     independent_state,
@@ -34,6 +35,7 @@ from autogmf.search.problem import Candidate, Start
 _MOST_SWEEPS, _MOST_SECONDS = 2000, 2.0
 # Any answer is worth being this late for.
 _GRACE_SECONDS = 0.25
+_FRESH, _TEMPERING_STEPS = ("annealed", "tempered", "random"), 12
 
 
 @dataclass(frozen=True)
@@ -86,11 +88,16 @@ class DiscreteProblem:
         graph, solver = self.graph, self.solver(partition, rng, self.memory)
         stopping = Stopping(least_gain=least_gain(graph.variable_count), to_beat=to_beat)
         schedule = {"reheated": TEPID, "random": SUDDEN, "rotated": SUDDEN}.get(start.kind, COLD)
+        if start.kind == "tempered":
+            # Hot enough that even the strong couplings start weak.
+            schedule = Schedule(
+                1.0,
+                _TEMPERING_STEPS,
+                rng.uniform(0.1, 0.6) / max(np.quantile(self.strengths, 0.9), 1.0),
+            )
         if start.kind == "guessed":
             return fit_annealed(solver, self._guessed_state(rng), deadline, stopping, TEPID)
-        if start.previous is None or (
-            start.region is None and start.kind in ("annealed", "random")
-        ):
+        if start.previous is None or (start.region is None and start.kind in _FRESH):
             spread = 3.0 if start.kind == "random" else 1.0
             return fit_annealed(
                 solver, random_state(graph, rng, spread), deadline, stopping, schedule

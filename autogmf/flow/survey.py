@@ -6,7 +6,8 @@ import numpy as np
 
 from autogmf.deadline import Deadline, supervise
 from autogmf.flow.exact import table_bytes
-from autogmf.graph.adjacency import adjacency_of, connected_components
+from autogmf.graph.adjacency import adjacency_of
+from autogmf.graph.breadth_first import connected_components
 from autogmf.graph.cliques import ENTRY_SECONDS, WIDEST_TABLE, find_cliques
 from autogmf.graph.order_search import search_orders
 from autogmf.model.description import description

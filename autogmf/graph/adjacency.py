@@ -52,13 +52,6 @@ def coupling_strengths(graph: FactorGraph, adjacency: Adjacency) -> Floats:
     return strengths
 
 
-def connected_components(adjacency: Adjacency, labels: Ints) -> Ints:
-    """Number the connected pieces of every cluster, in order of their first variable."""
-    pieces = np.full(adjacency.variable_count, -1)
-    _flood(adjacency, labels, pieces, np.empty_like(pieces))
-    return pieces
-
-
 @kernel
 def _link(graph: FactorGraph, start: Ints, neighbours: Ints, seen_from: Ints) -> None:
     count = 0
@@ -139,22 +132,3 @@ def _interaction(
 def _open_axis(index: int, stride: int, states: int) -> int:
     """Where a table's entry lands when an axis with this stride is inserted at state zero."""
     return index // stride * stride * states + index % stride
-
-
-@kernel
-def _flood(adjacency: Adjacency, labels: Ints, pieces: Ints, queue: Ints) -> None:
-    count = 0
-    for seed in range(len(labels)):
-        if pieces[seed] >= 0:
-            continue
-        pieces[seed], queue[0] = count, seed
-        head, tail = 0, 1
-        while head < tail:
-            variable = queue[head]
-            head += 1
-            for edge in range(adjacency.start[variable], adjacency.start[variable + 1]):
-                other = adjacency.neighbours[edge]
-                if pieces[other] < 0 and labels[other] == labels[seed]:
-                    pieces[other], queue[tail] = count, other
-                    tail += 1
-        count += 1

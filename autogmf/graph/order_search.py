@@ -7,11 +7,11 @@ import numpy as np
 from autogmf.arrays import Ints
 from autogmf.deadline import Deadline, OutOfTime
 from autogmf.graph.adjacency import Adjacency
+from autogmf.graph.breadth_first import nearest_to
 from autogmf.graph.cliques import ENTRY_SECONDS, VARIABLE_SECONDS, WIDEST_TABLE, find_cliques
 from autogmf.graph.contraction import anneal_order, rotation_seconds
 from autogmf.graph.min_fill import min_fill_order
 from autogmf.graph.ordering import Ordering, keep_cheaper, order_clusters
-from autogmf.graph.sweep_order import nearest_to
 
 # A cluster is given up once its best order costs this many times what is affordable.
 _HOPELESS = 2.0**10

@@ -7,9 +7,9 @@ import numpy as np
 from autogmf.arrays import Floats, Ints, ranges
 from autogmf.deadline import Deadline
 from autogmf.graph.adjacency import Adjacency
+from autogmf.graph.breadth_first import sweep_order
 from autogmf.graph.cliques import find_cliques
 from autogmf.graph.min_fill import min_fill_order
-from autogmf.graph.sweep_order import sweep_order
 
 # With tables this small on average, a better order would save less than finding it costs.
 _CHEAP_TABLE = 64
@@ -61,7 +61,7 @@ def order_clusters(
         members = best.members(costly)
         if attempt < 2:
             seeds = rng.permutation(members) if attempt else members
-            candidate = sweep_order(adjacency, labels, seeds)[0]
+            candidate = sweep_order(adjacency, labels, seeds)
         else:
             noise = 0.1 if attempt == 2 else rng.uniform(0.1, 1.5)
             candidate = min_fill_order(

@@ -3,10 +3,10 @@
 import numpy as np
 
 from autogmf.arrays import Ints, rows_of
+from autogmf.graph.breadth_first import sweep_order
 from autogmf.graph.cliques import group_by_cluster
 from autogmf.graph.min_fill import min_fill_order
 from autogmf.graph.ordering import order_clusters
-from autogmf.graph.sweep_order import sweep_order
 from autogmf.partition.merging import merge_clusters, pack_clusters
 from autogmf.partition.partition import Partition, renumbered
 from autogmf.partition.scheme import PartitionTask
@@ -21,7 +21,7 @@ def fit_to_limits(task: PartitionTask, labels: Ints, order: Ints | None = None) 
     adjacency, limit = task.adjacency, task.limits.table_size
     labels = _split_large(task, renumbered(labels))
     if order is None:
-        order = sweep_order(adjacency, labels, np.arange(len(labels)))[0]
+        order = sweep_order(adjacency, labels, np.arange(len(labels)))
     ordering = order_clusters(adjacency, labels, order, limit, task.rng, task.deadline)
     pending = ordering.members(np.flatnonzero(ordering.totals == np.inf))
     order = ordering.order
@@ -55,7 +55,7 @@ def _split_large(task: PartitionTask, labels: Ints) -> Ints:
     sizes, most = np.bincount(labels), task.limits.cluster_size
     if most is None or sizes.max() <= most:
         return labels
-    order = sweep_order(task.adjacency, labels, np.arange(len(labels)))[0]
+    order = sweep_order(task.adjacency, labels, np.arange(len(labels)))
     order, start = group_by_cluster(labels, order)
     clusters, pieces = rows_of(start), -(-sizes // most)
     places = np.arange(len(order)) - start[clusters]

@@ -12,7 +12,7 @@ import numpy as np
 from autogmf.arrays import Ints
 from autogmf.compiled import inlined, kernel, subroutine
 from autogmf.deadline import Deadline, passed
-from autogmf.graph.adjacency import connected_components
+from autogmf.graph.breadth_first import connected_components
 from autogmf.graph.forest import (
     ABSENT,
     LENGTH,

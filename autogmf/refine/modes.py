@@ -16,7 +16,8 @@ from autogmf.engine.fit import Fit, Stopping
 from autogmf.engine.gmf import Solver
 from autogmf.engine.starts import carry_over
 from autogmf.engine.state import State
-from autogmf.graph.adjacency import Adjacency, connected_components
+from autogmf.graph.adjacency import Adjacency
+from autogmf.graph.breadth_first import connected_components
 
 STOPPING = Stopping(tolerance=2e-3, max_sweeps=30, least_gain=1e-3)
 # A mode this many nats below the best has too little mass to matter.

@@ -25,9 +25,9 @@ from autogmf.engine.starts import (
 from autogmf.engine.state import State
 from autogmf.engine.tree import clique_sizes
 from autogmf.graph.adjacency import Adjacency
+from autogmf.graph.breadth_first import sweep_order
 from autogmf.graph.cliques import ENTRY_SECONDS, VARIABLE_SECONDS
 from autogmf.graph.min_fill import min_fill_order
-from autogmf.graph.sweep_order import sweep_order
 from autogmf.model.factor_graph import FactorGraph
 from autogmf.partition.partition import Limits, Partition
 from autogmf.partition.weighting import Costs
@@ -207,7 +207,7 @@ class Refiner:
         yield min_fill_order(
             self.adjacency, together, everyone, limit, self.rng, deadline, np.ones(count)
         )[0]
-        yield sweep_order(self.adjacency, together, everyone)[0]
+        yield sweep_order(self.adjacency, together, everyone)
 
     def _mini_buckets(self, order: Ints, limit: float, seconds: float) -> MiniBuckets:
         """The widest mini-buckets within the limit whose pass takes about this long at most."""

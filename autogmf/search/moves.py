@@ -1,20 +1,23 @@
 """Local moves: small changes to the best partition, guided by the beliefs."""
 
+import dataclasses
+
 import numpy as np
 
-from autogmf.arrays import Flags
-from autogmf.graph.sweep_order import nearest_to
+from autogmf.arrays import Flags, reduce_rows
+from autogmf.graph.breadth_first import nearest_to
 from autogmf.parameters import Value
 from autogmf.partition.fitting import fit_to_limits
 from autogmf.partition.merging import merge_clusters
 from autogmf.partition.partition import Partition, cut_edges, renumbered
 from autogmf.partition.polishing import polish
 from autogmf.partition.scheme import Draft, PartitionTask
-from autogmf.partition.weighting import border_losses
+from autogmf.partition.schemes import coupling, cutset
+from autogmf.partition.weighting import Costs, border_losses, with_noise
 
-_SHARES = {"border": 0.5, "re-cut": 0.2, "merge": 0.1, "restart": 0.2}
+_SHARES = {"border": 0.4, "re-cut": 0.15, "merge": 0.1, "restart": 0.15, "detour": 0.2}
 MOVES = tuple(_SHARES)
-_SMALLEST_REGION = 16
+_SMALLEST_REGION, _RELUCTANCE = 16, 10.0
 _WORK_PER_VARIABLE, _LEAST_WORK_PER_VARIABLE = 1500, 200
 _MOST_WORK, _WORK_PER_SECOND = 1e8, 7e7
 
@@ -23,13 +26,15 @@ def choose_move(rng: np.random.Generator) -> tuple[str, dict[str, Value]]:
     """A move and its parameters. `reach` sets the region's size, on a log scale up to 1."""
     move = MOVES[rng.choice(len(MOVES), p=list(_SHARES.values()))]
     starts = (
-        ("reheated", "annealed", "rotated") if move == "restart" else ("warm",) * 5 + ("reheated",)
+        ("reheated", "annealed", "tempered", "rotated")
+        if move == "restart"
+        else ("warm",) * 5 + ("reheated",)
     )
     return move, {
         "reach": min(1.0, rng.uniform(0.0, 1.5)),
         "heat": float(np.exp(rng.uniform(np.log(0.05), np.log(1.0)))),
         "noise": rng.uniform(0.0, 0.6),
-        "start": starts[rng.integers(len(starts))],
+        "start": "warm" if move == "detour" else starts[rng.integers(len(starts))],
     }
 
 
@@ -51,6 +56,8 @@ def apply_move(
 ) -> Partition:
     if move == "restart":
         return partition
+    if move == "detour":
+        return _detour_from(task, partition)
     labels, order = partition.labels, partition.order
     if move == "re-cut":
         apart = renumbered(np.where(region, len(labels) + np.arange(len(labels)), labels))
@@ -59,6 +66,27 @@ def apply_move(
         partition, region = _merged_pair(task, partition, region)
         labels, order = partition.labels, partition.order
     return polish_region(task, Draft(labels, order), partition.entries, region, heat)
+
+
+def _detour_from(task: PartitionTask, partition: Partition) -> Partition:
+    """A partition that cuts elsewhere, in which the variables at these borders are free to move.
+
+    A border variable is held in place by mean fields that assume it where it is. Fitting the
+    detour and then coming back can reach a better mode.
+    """
+    adjacency, rng = task.adjacency, task.rng
+    is_cut = cut_edges(adjacency, partition.labels)
+    cut_share = reduce_rows(np.add, is_cut.astype(float), adjacency.start) / np.maximum(
+        np.diff(adjacency.start), 1
+    )
+    costs = with_noise(
+        adjacency, Costs(1.0 + _RELUCTANCE * is_cut, 1.0 + _RELUCTANCE * cut_share**2), 0.5, rng
+    )
+    task = dataclasses.replace(task, costs=costs)
+    draft = (
+        coupling.propose(task, "sweep", 0.2) if rng.random() < 0.5 else cutset.propose(task, 0.0)
+    )
+    return fit_to_limits(task, *draft)
 
 
 def polish_region(

@@ -12,7 +12,7 @@ from autogmf.graph.adjacency import Adjacency
 from autogmf.partition.partition import Partition
 from autogmf.partition.weighting import Doubt
 
-STARTS = ("warm", "guessed", "annealed", "reheated", "rotated", "random")
+STARTS = ("warm", "guessed", "tempered", "annealed", "reheated", "rotated", "random")
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,8 @@ def run_trial(problem: Problem, proposal: Proposal) -> Outcome:
     began = time.monotonic()
     try:
         partition, region = _make_partition(problem, proposal, rng)
+        if proposal.source == "detour" and partition and proposal.previous:
+            return _return_from(partition, problem, proposal.previous, rng, proposal.deadline)
         if partition is None:
             return Outcome(failure="over the limits")
         allowed = 1 if kind == "warm" else math.inf if region is not None else _MOST_RESTARTS
@@ -79,6 +81,23 @@ def run_trial(problem: Problem, proposal: Proposal) -> Outcome:
     if not fit.feasible:
         return Outcome(failure="out of time" if proposal.deadline.expired() else "infeasible")
     return Outcome(Candidate(partition, fit), "", started - began, time.monotonic() - started)
+
+
+def _return_from(
+    detour: Partition,
+    problem: Problem,
+    best: Candidate,
+    rng: np.random.Generator,
+    deadline: Deadline,
+) -> Outcome:
+    """Fit the detour from the best fit, and then the best partition from that."""
+    visited = [best]
+    for partition in (detour, best.partition):
+        fit = problem.fit(partition, Start("warm", visited[-1]), rng, deadline, best.fit.bound)
+        if not fit.feasible:
+            return Outcome(failure="out of time" if deadline.expired() else "infeasible")
+        visited.append(Candidate(partition, fit))
+    return Outcome(max(visited[1:], key=lambda candidate: candidate.fit.bound))
 
 
 def _make_partition(

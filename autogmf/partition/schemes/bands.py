@@ -7,8 +7,8 @@ import numpy as np
 
 from autogmf.arrays import Ints
 from autogmf.graph.adjacency import Adjacency
+from autogmf.graph.breadth_first import distances_from
 from autogmf.graph.cliques import find_cliques
-from autogmf.graph.sweep_order import distances_from
 from autogmf.partition.scheme import Draft, PartitionTask, Scheme
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from autogmf.arrays import Ints
+from autogmf.graph.breadth_first import sweep_order
 from autogmf.graph.min_fill import min_fill_order
-from autogmf.graph.sweep_order import sweep_order
 from autogmf.partition.merging import merge_clusters
 from autogmf.partition.partition import cut_edges
 from autogmf.partition.scheme import Draft, PartitionTask, Scheme
@@ -38,7 +38,7 @@ def _global_order(task: PartitionTask, kind: str) -> Ints:
         rng.permutation(adjacency.variable_count),
     )
     if kind == "sweep":
-        return sweep_order(adjacency, together, seeds)[0]
+        return sweep_order(adjacency, together, seeds)
     limit, costs = task.limits.table_size, task.costs.variables
     return min_fill_order(adjacency, together, seeds, limit, rng, task.deadline, costs)[0]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from autogmf.graph.breadth_first import sweep_order
 from autogmf.graph.contraction import rotation_seconds
-from autogmf.graph.sweep_order import sweep_order
 from autogmf.partition.scheme import Draft, PartitionTask, Scheme
 from autogmf.partition.slicing import anneal_cutset
 
@@ -19,7 +19,7 @@ def propose(task: PartitionTask, effort: float) -> Draft:
     """
     adjacency, everyone = task.adjacency, np.arange(task.adjacency.variable_count)
     together = np.zeros_like(everyone)
-    order = sweep_order(adjacency, together, task.rng.permutation(everyone))[0]
+    order = sweep_order(adjacency, together, task.rng.permutation(everyone))
     sweeps = int(min(1000 * effort, _LONGEST_SECONDS / rotation_seconds(adjacency)))
     if sweeps < _FEWEST_SWEEPS:
         return Draft(together, order)

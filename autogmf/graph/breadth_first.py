@@ -1,8 +1,4 @@
-"""Elimination orders that sweep across a cluster from one end to the other.
-
-They suit grids and long thin clusters, where greedy orders are much wider, and are perfect
-on trees.
-"""
+"""Breadth-first search: components, distances, and orders that sweep across a cluster."""
 
 import numpy as np
 
@@ -11,16 +7,24 @@ from autogmf.compiled import kernel, subroutine
 from autogmf.graph.adjacency import Adjacency
 
 
-def sweep_order(adjacency: Adjacency, labels: Ints, seeds: Ints) -> tuple[Ints, Ints]:
+def sweep_order(adjacency: Adjacency, labels: Ints, seeds: Ints) -> Ints:
     """Order the variables of whole clusters, listed in `seeds`, by falling depth.
 
     Depth is the distance within the cluster from the variable farthest from its first seed.
-    Returns the order and every variable's depth.
+    Such orders suit grids and long thin clusters, where greedy ones are much wider, and are
+    perfect on trees.
     """
     order = np.empty_like(seeds)
     depths = np.full(adjacency.variable_count, -1)
     _sweep(adjacency, labels, seeds, order, depths)
-    return order[::-1].copy(), depths
+    return order[::-1].copy()
+
+
+def connected_components(adjacency: Adjacency, labels: Ints) -> Ints:
+    """Number the connected pieces of every cluster, in order of their first variable."""
+    pieces, queue, depths = np.full((3, adjacency.variable_count), -1)
+    _flood(adjacency, labels, pieces, queue, depths)
+    return pieces
 
 
 def distances_from(adjacency: Adjacency, source: int) -> Ints:
@@ -36,6 +40,16 @@ def nearest_to(adjacency: Adjacency, source: int) -> Ints:
 def _explore(adjacency: Adjacency, source: int) -> tuple[Ints, Ints]:
     together, queue, depths = np.full((3, adjacency.variable_count), -1)
     return queue[: _reach(adjacency, together, source, queue, depths)], depths
+
+
+@kernel
+def _flood(adjacency: Adjacency, labels: Ints, pieces: Ints, queue: Ints, depths: Ints) -> None:
+    count = 0
+    for seed in range(len(labels)):
+        if depths[seed] < 0:
+            for variable in queue[: _breadth_first(adjacency, labels, seed, queue, depths)]:
+                pieces[variable] = count
+            count += 1
 
 
 @kernel
