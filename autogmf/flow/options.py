@@ -11,7 +11,7 @@ from autogmf.deadline import Deadline
 from autogmf.errors import InputError
 from autogmf.search.strategy import Strategy, load_strategy
 
-DEFAULT_SECONDS = 10.0
+DEFAULT_SECONDS, _WORKING_SHARE = 10.0, 0.98
 # What Python and the libraries take before any model is read.
 BASE_BYTES = 260e6
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
@@ -68,6 +68,10 @@ class Options:
     def leaving(self, seconds: float) -> "Options":
         """With some of the time kept back for what follows inference."""
         return replace(self, time_limit=self.time_limit - seconds)
+
+    def deadline(self, started: float, closing_seconds: float) -> Deadline:
+        """When the work must stop, so that winding up and assembling the result end in time."""
+        return Deadline.at(started + _WORKING_SHARE * self.time_limit - closing_seconds)
 
     def budget(self, deadline: Deadline, model_bytes: float) -> Budget:
         """Tables get the memory that the libraries and the model leave, and never none."""

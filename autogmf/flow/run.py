@@ -6,7 +6,7 @@ import numpy as np
 
 from autogmf.arrays import Floats
 from autogmf.budget import Monitor
-from autogmf.deadline import Deadline, supervise
+from autogmf.deadline import supervise
 from autogmf.flow.assembly import assemble_result
 from autogmf.flow.clusters import labels_and_order, read_clusters
 from autogmf.flow.components import solve_components
@@ -35,7 +35,7 @@ def run_flow(
     tables, variables = tables_of(model), variables_of(model)
     clusters = None if partition is None else read_clusters(partition, variables.names)
     rng, count = np.random.default_rng(options.seed), len(variables)
-    deadline = Deadline.at(started + options.time_limit - _CLOSING_SECONDS_PER_VARIABLE * count)
+    deadline = options.deadline(started, _CLOSING_SECONDS_PER_VARIABLE * count)
     budget = options.budget(
         deadline, _BYTES_PER_ENTRY * len(tables.log_values) + _BYTES_PER_VARIABLE * count
     )

@@ -53,7 +53,7 @@ def infer_gaussian(
     """A clique of k variables counts as a table of k^2 entries."""
     names, field = names_of(model), conditioned(model, evidence)
     given = None if partition is None else read_clusters(partition, names)
-    deadline = Deadline.at(started + options.time_limit - _CLOSING_SECONDS * len(names))
+    deadline = options.deadline(started, _CLOSING_SECONDS * len(names))
     budget = options.budget(deadline, _BYTES_PER_ENTRY * field.precision.nnz)
     problem, rng = (
         GaussianProblem(field.precision, field.potential),

@@ -31,6 +31,7 @@ def _parse_uai(numbers: Numbers, warn: Callable[[str], None]) -> dict[int, int]:
     """`k v1 s1 ... vk sk`, or the same after a sample count. Line breaks tell nothing."""
     tokens = numbers.whole(slice(None), "each count, variable and state").tolist()
     if not tokens:
+        warn("the file is empty, so nothing is observed")
         return {}
     if len(tokens) == 2 * tokens[0] + 1:
         first = 0

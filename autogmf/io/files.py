@@ -6,19 +6,25 @@ import os
 import re
 import stat
 import uuid
+import warnings
 import zlib
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from autogmf.errors import InputError
+from autogmf.errors import AutogmfWarning, InputError
 from autogmf.limits import GZIP_ALLOWANCE_BYTES, MAX_FILE_BYTES, MAX_GZIP_RATIO
 
 PathLike = str | os.PathLike[str]
 
 _CHUNK = 2**22
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w-]+)""", re.IGNORECASE)
+# Western text has few accented letters in a row, and none that pair up as in UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
+_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,7 +49,7 @@ def read_utf8(path: PathLike) -> bytes:
                 data = _read_at_most(gzip.GzipFile(fileobj=file), min(limit, MAX_FILE_BYTES))
             else:
                 data = _read_at_most(file, MAX_FILE_BYTES)
-        data = _as_utf8(data)
+        data = _as_utf8(data, path)
         return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"{path}: the gzip data is damaged or cut short") from None
@@ -63,9 +69,9 @@ def _read_at_most(file: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
     return b"".join(chunks)
 
 
-def _as_utf8(data: bytes) -> bytes:
+def _as_utf8(data: bytes, path: PathLike) -> bytes:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:64]:
+    if encoding is None and 4 * data[:64].count(0) > len(data[:64]):
         encoding = "utf-16-be" if data[:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"
     if encoding is not None:
         try:
@@ -83,16 +89,25 @@ def _as_utf8(data: bytes) -> bytes:
         try:
             data.decode()
         except UnicodeError:
-            data = _decode_legacy(data).encode()
+            data = _decode_legacy(data, path).encode(errors="replace")
     return data
 
 
-def _decode_legacy(data: bytes) -> str:
-    declared = _XML_ENCODING.match(data)
-    for encoding in (declared[1].decode() if declared else "cp1252", "cp1252"):
+def _decode_legacy(data: bytes, path: PathLike) -> str:
+    """Text that is not UTF-8: as XML declares, or else Windows-1252, with a warning if doubtful."""
+    if declared := _XML_ENCODING.match(data):
         with suppress(UnicodeError, LookupError):
-            return data.decode(encoding)
-    return data.decode("latin-1")
+            return data.decode(declared[1].decode())
+    if doubtful := _NOT_WESTERN.search(data):
+        place = f"{path}: line {line_at(data, doubtful.start())}"
+        advice = "it was read as Windows-1252, which looks wrong; save it as UTF-8"
+        warnings.warn(f"{place}: the text is not UTF-8; {advice}", AutogmfWarning, stacklevel=4)
+    mixed = data.decode(errors="surrogateescape")
+    strays = len(mixed) - len(mixed.encode(errors="ignore").decode())
+    is_mostly_utf8 = len(data) - len(mixed) > 2 * strays
+    return (mixed if is_mostly_utf8 else data.decode("ascii", "surrogateescape")).translate(
+        _WESTERN
+    )
 
 
 def line_at(text: bytes | str, offset: int) -> int:

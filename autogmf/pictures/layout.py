@@ -6,31 +6,33 @@ import numpy as np
 
 from autogmf.arrays import Floats
 
-_PIVOTS, _MOST_RELAXED, _RELAXATIONS = 40, 600, 80
+_PIVOTS, _RELAXATIONS = 40, 40
 
 
 def positions(graph: Any) -> Floats:
-    """Pivot multidimensional scaling, and then stress majorization if the graph is small."""
+    """Pivot multidimensional scaling, then stress majorization. For up to a few thousand nodes."""
     from scipy.sparse.csgraph import shortest_path
+    from scipy.spatial.distance import cdist
 
     count, rng = graph.shape[0], np.random.default_rng(0)
-    pivots = (
-        np.arange(count) if count <= _MOST_RELAXED else rng.choice(count, _PIVOTS, replace=False)
-    )
-    distances = shortest_path(graph, directed=False, unweighted=True, indices=pivots).T
+    distances = shortest_path(graph, directed=False, unweighted=True)
     distances[distances == np.inf] = distances[distances < np.inf].max(initial=0) + 1
-    centred = distances**2 - (distances**2).mean(axis=0)
-    vectors, scales, _ = np.linalg.svd(
-        centred - centred.mean(axis=1, keepdims=True), full_matrices=False
-    )
+    squares = distances[:, rng.permutation(count)[:_PIVOTS]] ** 2
+    centred = squares - squares.mean(axis=0)
+    vectors = np.linalg.svd(centred - centred.mean(axis=1, keepdims=True), full_matrices=False)[0]
     points = 1e-3 * rng.standard_normal((count, 2))
-    points[:, : len(scales)] += vectors[:, :2] * np.sqrt(scales[:2] / 2)
-    weights = np.divide(1.0, distances**2, out=np.zeros_like(distances), where=distances > 0)
-    for _ in range(_RELAXATIONS if 1 < count <= _MOST_RELAXED else 0):
-        offsets = points[:, None] - points
-        pulls = weights * distances / (np.hypot(offsets[..., 0], offsets[..., 1]) + 1e-9)
-        target = (weights @ points + np.einsum("ij,ijk->ik", pulls, offsets)) / weights.sum(axis=1)[
-            :, None
-        ]
-        points = (points + target) / 2
-    return points
+    points[:, : vectors.shape[1]] += vectors[:, :2] * count**0.5 * distances.mean() / 2
+    inverses = np.divide(1.0, distances, out=np.zeros_like(distances), where=distances > 0)
+    weights = inverses**2
+    for _ in range(_RELAXATIONS if count > 1 else 0):
+        pulls = inverses / (cdist(points, points) + 1e-9)
+        target = weights @ points + pulls.sum(axis=1)[:, None] * points - pulls @ points
+        points = 0.1 * points + 0.9 * target / weights.sum(axis=1)[:, None]
+    return _upright(points, graph)
+
+
+def _upright(points: Floats, graph: Any) -> Floats:
+    """Turned so that as many edges as possible are level or plumb."""
+    plane, (first, second) = points @ [1, 1j], graph.nonzero()
+    turned = plane * np.exp(-0.25j * np.angle(((plane[first] - plane[second]) ** 4).sum()))
+    return np.column_stack([turned.real, turned.imag])

@@ -50,7 +50,7 @@ def plot_partition(model: Any, result: Answer) -> Any:
         axes.add_collection(
             lines(points[pairs[edges]], colors=colour, linewidths=widths[edges], zorder=1)
         )
-    size = np.clip(40_000 / len(shown), 8, 160)
+    size = np.clip(25_000 / len(shown), 8, 160)
     axes.scatter(*points[shown].T, size, _colours(clusters[shown]), zorder=2, linewidths=0)
     for variable in shown if len(shown) <= _MOST_NAMED else ():
         axes.annotate(
@@ -106,9 +106,16 @@ def plot_bounds(result: Answer) -> Any:
             )
     trials = [trial for trial in result.history if trial.log_z_lower is not None]
     trials = trials[:: 1 + len(trials) // _MOST_TRIALS]
-    for scheme in dict.fromkeys(trial.scheme for trial in trials):
+    for number, scheme in enumerate(dict.fromkeys(trial.scheme for trial in trials)):
         own = [(trial.seconds, trial.log_z_lower) for trial in trials if trial.scheme == scheme]
-        close.scatter(*zip(*own, strict=True), 16, label=label(scheme), alpha=0.8, linewidths=0)
+        close.scatter(
+            *zip(*own, strict=True),
+            18,
+            marker="o^s"[number // 10 % 3],
+            label=label(scheme),
+            alpha=0.8,
+            linewidths=0,
+        )
     if trials:
         depth = max(
             result.log_z_lower - np.quantile([trial.log_z_lower or 0.0 for trial in trials], 0.15),
@@ -124,14 +131,17 @@ def plot_bounds(result: Answer) -> Any:
 
 
 def plot_marginals(result: Result, query: Sequence[Key] | None = None) -> Any:
-    """A bar for each queried variable, or for the least certain ones, and how certain all are."""
+    """Bars for the queried variables or for a selection, and how certain all variables are."""
     variables, values = contents_of(result.marginals)
     certainty = np.maximum.reduceat(values, variables.state_start[:-1]) if len(values) else values
-    chosen = (
-        variables.find_all(query)
-        if query
-        else sorted(np.argsort(certainty, kind="stable")[:_MOST_BARS].tolist())
+    chosen: list[int] = (
+        variables.find_all(query) if query else list(range(min(len(variables), _MOST_BARS)))
     )
+    title = "Marginals"
+    if not query and len(variables) > _MOST_BARS:
+        ranks = np.linspace(0, len(variables) - 1, _MOST_BARS).astype(int)
+        chosen = np.argsort(certainty, kind="stable")[ranks].tolist()
+        title = f"{_MOST_BARS} of {len(variables):,} marginals, from least to most certain"
     figure, (bars, spread) = new_figure(9, 1.6 + 0.22 * max(len(chosen), 6), 2)
     bars.get_gridspec().set_width_ratios([3, 1])
     palette = require("matplotlib", "plot").colormaps["Pastel2"].colors
@@ -151,11 +161,6 @@ def plot_marginals(result: Result, query: Sequence[Key] | None = None) -> Any:
             )
     bars.set_yticks(
         range(len(chosen)), [label(variables.names[variable]) for variable in chosen], fontsize=8
-    )
-    title = (
-        "Marginals"
-        if query or len(chosen) == len(variables)
-        else f"The {len(chosen)} least certain marginals"
     )
     bars.set(xlim=(0, 1), ylim=(len(chosen) - 0.4, -0.6), xlabel="probability", title=title)
     spread.hist(certainty, 20, range=(0, 1), color=_KEPT)

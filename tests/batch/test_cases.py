@@ -117,3 +117,13 @@ def test_two_jobs_give_the_same_rows(model):
     cases = [{"Café": k % 3} for k in range(1200)]
     one, two = (autogmf.infer_cases(model, cases, jobs=jobs).to_frame() for jobs in (1, 2))
     assert one.equals(two)
+
+
+@pytest.mark.parametrize(
+    ("identifier", "carried"),
+    [("Привет".encode("cp1251"), "Ïðèâåò"), ("éàçü".encode() + b" \xe9", "éàçü é")],
+)
+def test_a_doubtful_code_page_gets_a_warning(model, write, identifier, carried):
+    with pytest.warns(autogmf.AutogmfWarning, match="line 2: the text is not UTF-8"):
+        results = autogmf.infer_cases(model, write("cases.csv", b"id,Level\n" + identifier + b",2"))
+    assert results[0].columns == {"id": carried}

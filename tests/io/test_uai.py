@@ -116,16 +116,16 @@ def test_written_models_read_back(seed, tmp_path):
         ("1 4 1", {4: 1}),
         ("1\n0", {}),
         ("0", {}),
-        ("", {}),
     ],
 )
 def test_evidence_layouts(write, text, expected):
     assert autogmf.read_evidence(write("e.evid", text)) == expected
 
 
-def test_stray_tokens_after_no_evidence_get_a_warning(write):
-    with pytest.warns(autogmf.AutogmfWarning, match="declares no evidence"):
-        assert autogmf.read_evidence(write("e.evid", "0 2 0")) == {}
+@pytest.mark.parametrize(("text", "message"), [("0 2 0", "declares no evidence"), ("", "empty")])
+def test_odd_ways_of_observing_nothing_get_a_warning(write, text, message):
+    with pytest.warns(autogmf.AutogmfWarning, match=message):
+        assert autogmf.read_evidence(write("e.evid", text)) == {}
 
 
 @pytest.mark.parametrize(
