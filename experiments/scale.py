@@ -1,7 +1,8 @@
-"""How time and memory grow up to a million variables, and what a second core buys."""
+"""How time and memory grow up to a million variables."""
 
 import multiprocessing
 import resource
+import sys
 import tempfile
 import tracemalloc
 from collections.abc import Callable
@@ -98,8 +99,7 @@ def growth(count: int) -> None:
 def glass(side: int, options: dict[str, Any]) -> tuple[str, ...]:
     model = grid(side, field=0.0)
     seconds, result = timed(lambda: autogmf.infer(model, **options))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    return f"{result.log_z_lower / side**2:.4f}", f"{seconds:.1f}", f"{peak:.2f}"
+    return f"{result.log_z_lower / side**2:.4f}", f"{seconds:.1f}", peak_gigabytes()
 
 
 def glasses(side: int, seconds: float) -> None:
@@ -115,27 +115,39 @@ def glasses(side: int, seconds: float) -> None:
     )
 
 
-def trial_count(seconds: float, jobs: int, seed: int) -> float:
-    options: dict[str, Any] = {"max_table_size": 8192, "refine": False, "jobs": jobs, "seed": seed}
-    return autogmf.infer(grid(20), time_limit=seconds, **options).trials
+def large_family(name: str, side: int, seconds: float) -> tuple[str, ...]:
+    from scipy import sparse
+
+    rng = np.random.default_rng(0)
+    if name == "Gaussian field":
+        line = sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(side // 2,) * 2)
+        precision = 4.05 * sparse.eye_array((side // 2) ** 2) - sparse.kronsum(line, line)
+        model: Any = autogmf.GaussianModel(precision, rng.standard_normal(precision.shape[0]))
+    else:
+        transitions = (4 * np.eye(3) + rng.dirichlet(np.ones(3), (20, 3))) / 5
+        hmm = autogmf.FactorialHMM(
+            np.full((20, 3), 1 / 3), transitions, rng.standard_normal((20, 3, 10)), np.eye(10)
+        )
+        model = hmm.model(hmm.sample(side)[1])
+    seconds, result = timed(lambda: autogmf.infer(model, time_limit=seconds))
+    return name, f"{len(model.names):,}", result.method, f"{seconds:.1f}", peak_gigabytes()
 
 
-def second_core(count: int, seconds: float) -> None:
-    """One and two jobs alternate, so that a machine's changing speed affects both alike."""
-    trials = [[trial_count(seconds, jobs, seed) for jobs in (1, 2)] for seed in range(3)]
-    model, labels = shaped("grid", count)
-    solvers = [planned(model, labels, jobs) for jobs in (1, 2)]
-    sweeps = [[4 / timed(partial(swept, solver, 4))[0] for solver in solvers] for _ in range(5)]
-    rates = {
-        f"trials in {seconds:g} s on a 20x20 grid": trials,
-        f"sweeps a second on {count:,} variables": sweeps,
-    }
-    medians = {name: np.median(runs, axis=0) for name, runs in rates.items()}
+def families(side: int, seconds: float) -> None:
     rows = [
-        (name, f"{one:.3g}", f"{two:.3g}", f"{two / max(one, 1e-9):.2f}")
-        for name, (one, two) in medians.items()
+        in_new_process(large_family, name, side, seconds)
+        for name in ("Gaussian field", "20-chain factorial HMM")
     ]
-    print_table("A second core", ["", "--jobs 1", "--jobs 2", "ratio"], rows)
+    print_table(
+        f"Other families with time_limit={seconds:g}",
+        ["", "variables", "method", "seconds", "peak GB"],
+        rows,
+    )
+
+
+def peak_gigabytes() -> str:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return f"{peak / (1e9 if sys.platform == 'darwin' else 1e6):.2f}"
 
 
 def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -149,15 +161,15 @@ def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
 @click.option(
     "--time", "seconds", default=60.0, show_default=True, help="Time limit for each glass."
 )
-@click.argument("parts", nargs=-1, type=click.Choice(["growth", "glasses", "cores"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["growth", "glasses", "families"]))
 def main(side: int, seconds: float, parts: tuple[str, ...]) -> None:
     autogmf.infer(grid(8), max_table_size=4, trials=20)
     if not parts or "growth" in parts:
         growth(side**2)
     if not parts or "glasses" in parts:
         glasses(side, seconds)
-    if not parts or "cores" in parts:
-        second_core(side**2, seconds / 6)
+    if not parts or "families" in parts:
+        families(side, seconds)
 
 
 if __name__ == "__main__":

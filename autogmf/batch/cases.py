@@ -16,6 +16,7 @@ from autogmf.batch.results import CaseResult, CaseResults
 from autogmf.batch.shared_plan import SharedPlan
 from autogmf.compiled.ahead import ensure_compiled
 from autogmf.errors import ImpossibleEvidenceError, InputError, NoFeasibleStateError
+from autogmf.flow.clusters import read_clusters
 from autogmf.flow.options import Options
 from autogmf.flow.run import run_flow
 from autogmf.io.adapters import as_model
@@ -60,6 +61,8 @@ def infer_cases(
     variables = variables_of(model)
     table = read_cases(cases, variables)
     chosen, states = variables.subset(variables.find_all(query) if query else range(len(variables)))
+    if partition is not None:
+        partition = read_clusters(partition, variables.names).named(variables.names)
     ensure_compiled()
     alone = dataclasses.replace(
         checked, jobs=1, scheduler=None, memory=checked.memory / checked.jobs
@@ -135,12 +138,17 @@ class _Batch:
             self._local.for_all = self._plan(self.columns[:0], _ENTRIES_FOR_ALL)
         return self._local.for_all
 
-    def answer(self, states: Ints, has_company: bool) -> Row:
+    def answers(self, cases: Ints) -> Iterator[Row]:
+        """A chunk's first search gives its partition, so that rows do not depend on the worker."""
+        self._local.partition = self._partition
+        return (self._answer(states, len(cases) > 1) for states in cases)
+
+    def _answer(self, states: Ints, has_company: bool) -> Row:
         seen, local = states != UNOBSERVED, self._local
         variables, plan = self.columns[seen], self.plan_for_all
         if plan is None:
             if getattr(local, "pattern", None) != seen.tobytes():
-                local.pattern, local.partition = seen.tobytes(), self._partition
+                local.pattern = seen.tobytes()
                 local.plan = self._plan(variables, _ENTRIES_FOR_GROUP) if has_company else None
             plan = local.plan
         try:
@@ -191,5 +199,5 @@ def _answer_chunk(batch: _Batch, chunk: tuple[Ints, Ints]) -> list[Row]:
     """A row for each case, or fewer after Ctrl-C."""
     rows: list[Row] = []
     with suppress(KeyboardInterrupt):
-        rows.extend(batch.answer(states, len(chunk[0]) > 1) for states in chunk[1])
+        rows.extend(batch.answers(chunk[1]))
     return rows

@@ -7,6 +7,7 @@ import numpy as np
 from autogmf.arrays import Floats
 from autogmf.budget import Monitor
 from autogmf.deadline import supervise
+from autogmf.errors import NoFeasibleStateError
 from autogmf.flow.assembly import assemble_result
 from autogmf.flow.clusters import labels_and_order, read_clusters
 from autogmf.flow.components import solve_components
@@ -58,4 +59,9 @@ def run_flow(
 
     with bound_bar(progress, deadline.end) as listener:
         monitor = Monitor(started, listener)
-        return supervise(work, deadline)
+        try:
+            return supervise(work, deadline)
+        except NoFeasibleStateError:
+            if deadline.interrupted():
+                raise KeyboardInterrupt from None
+            raise

@@ -55,7 +55,7 @@ def format_result(
     """The text of a result, with the marginals of the `chosen` variables or of all."""
     reject_unknown([format], FORMATS, "format")
     if format == "table":
-        return [summary_text(result, chosen), "\n"]
+        return [summary_text(result, chosen, with_warnings=False), "\n"]
     if format == "pr":
         return [f"PR\n{result.log_z_lower / math.log(10)!r}\n"]
     if format == "json":

@@ -24,9 +24,9 @@ def write_report(
     query: Sequence[Key] | None = None,
 ) -> None:
     """Write a self-contained HTML page: the partition, the bounds over time, the marginals."""
-    model, warnings = as_model(model), [("Warning", warning) for warning in result.warnings]
+    model = as_model(model)
     summary = html_rows(
-        [*result_statements(result), *warnings, *description(tables_of(model), model.bayesian)]
+        [*result_statements(result), *description(tables_of(model), model.bayesian)]
     )
     partition = section(
         "Partition",

@@ -84,7 +84,7 @@ class Result(Answer):
         return frame
 
     def __repr__(self) -> str:
-        return summary_text(self)
+        return summary_text(self, None, with_warnings=True)
 
     def _repr_html_(self) -> str:
         return summary_html(self)

@@ -45,14 +45,15 @@ def statements(answer: Answer, error: float | None = None) -> list[tuple[str, st
     return [("Guaranteed", claim), ("Estimated", estimate), ("Run", effort)]
 
 
-def result_statements(result: "Result") -> list[tuple[str, str]]:
+def result_statements(result: "Result", with_warnings: bool = True) -> list[tuple[str, str]]:
     errors = result.standard_errors
-    return statements(result, None if errors is None else float(contents_of(errors)[1].max()))
+    claims = statements(result, None if errors is None else float(contents_of(errors)[1].max()))
+    return claims + [("Warning", printable(text)) for text in result.warnings if with_warnings]
 
 
-def summary_text(result: "Result", chosen: Sequence[int] | None = None) -> str:
+def summary_text(result: "Result", chosen: Sequence[int] | None, with_warnings: bool) -> str:
     rows, omitted = _marginal_rows(result, chosen)
-    lines = [*aligned(result_statements(result)), "", *aligned(rows)]
+    lines = [*aligned(result_statements(result, with_warnings)), "", *aligned(rows)]
     if omitted:
         lines.append(
             f"... and {counted(omitted, 'more variable')}; the JSON and CSV formats hold all"

@@ -117,6 +117,7 @@ def test_conditioning_finds_the_mode_that_gmf_misses():
     assert truth.largest_error(refined, truth.posterior(model)) < 0.01
     assert refined.log_z_lower == pytest.approx(truth.log_z(model), abs=0.01)
     assert "chains disagree" in refined.warnings[0]
+    assert "chains disagree" in repr(refined)
 
 
 def test_sampling_corrects_overconfidence_and_reports_its_errors():
