@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from autogmf.arrays import Flags, Ints, rows_of
-from autogmf.deadline import Deadline
+from autogmf.deadline import Deadline, OutOfTime
 from autogmf.engine.colouring import parallel_rounds
 from autogmf.engine.fit import Fit, OutOfMemory, Stopping, ascend
 from autogmf.engine.mean_fields import TRUE_MODEL, Softening, new_split
@@ -86,13 +86,13 @@ class Solver:
         deadline: Deadline,
         softening: Softening = TRUE_MODEL,
         tolerance: float = 0.0,
-    ) -> None:
-        """Update every stale cluster once."""
+    ) -> bool:
+        """Update every stale cluster once. False if there was not the time."""
         crossing = self.plan.crossing
         settings = Settings(
             softening, tolerance, False, self.has_zeros, True, crossing, _NO_SAMPLES
         )
-        self._run(state, settings, stale, deadline)
+        return self._run(state, settings, stale, deadline)
 
     def bound(self, state: State) -> float:
         return lower_bound(self.graph, self.plan.crossing, state)
@@ -113,9 +113,8 @@ class Solver:
         settings = Settings(
             TRUE_MODEL, np.inf, False, False, bool(crossing.any()), crossing, samples
         )
-        self._run(state.copy(), settings, stale, deadline)
-        if stale.any():
-            deadline.check()
+        if not self._run(state.copy(), settings, stale, deadline):
+            raise OutOfTime
         return samples
 
     def resample(self, state: State, deadline: Deadline, marginals: bool) -> bool:
@@ -136,7 +135,8 @@ class Solver:
         settings = Settings(
             TRUE_MODEL, np.inf, False, self.has_zeros, True, ~self._nothing, _NO_SAMPLES
         )
-        self._run(state, settings, self.all_stale(), deadline)
+        if not self._run(state, settings, self.all_stale(), deadline):
+            raise OutOfTime
         factors = rows_of(graph.table_start)
         is_cut_pair = self.plan.crossing & (np.diff(graph.scope_start) == 2)
         entries = np.flatnonzero(is_cut_pair[factors])
@@ -151,17 +151,17 @@ class Solver:
         )
         return state
 
-    def _run(self, state: State, settings: Settings, stale: Flags, deadline: Deadline) -> None:
-        def update(scratch: Scratch, clusters: Ints) -> None:
-            update_clusters(
+    def _run(self, state: State, settings: Settings, stale: Flags, deadline: Deadline) -> bool:
+        def update(scratch: Scratch, clusters: Ints) -> bool:
+            return update_clusters(
                 self.graph, self.plan, state, scratch, settings, clusters, stale, deadline
             )
 
         if len(self._rounds) == len(self._rounds[0]) == 1:
-            update(self._scratches[0], self._rounds[0][0])
-            return
+            return update(self._scratches[0], self._rounds[0][0])
         with ThreadPoolExecutor(len(self._scratches) - 1) as helpers:
             for shares in self._rounds:
                 others = helpers.map(update, self._scratches[1:], shares[1:])
-                update(self._scratches[0], shares[0])
-                list(others)
+                if not all([update(self._scratches[0], shares[0]), *others]):
+                    return False
+        return True

@@ -70,15 +70,15 @@ def update_clusters(
     clusters: Ints,
     stale: Flags,
     deadline: Deadline,
-) -> None:
-    """Update each stale cluster in turn. One that is cut short or infeasible stays stale."""
+) -> bool:
+    """Update each stale cluster in turn; False if cut short. An infeasible one stays stale."""
     tree, workspace = plan.tree, scratch.workspace
     is_plain = not (settings.gibbs or settings.decode or len(settings.samples) or len(state.joints))
     for cluster in clusters:
         if not stale[cluster]:
             continue
         if passed(deadline):
-            return
+            return False
         first = tree.cluster_start[cluster]
         alone = tree.cluster_start[cluster + 1] == first + 1
         if alone and is_plain:
@@ -87,7 +87,11 @@ def update_clusters(
         enter_cluster(tree, workspace, cluster)
         log_z = _load(graph, plan, state, scratch, settings, cluster, alone)
         if log_z > -np.inf and not alone:
-            log_z += collect(tree, workspace, cluster, deadline)
+            # Distributing takes longer still, so past halfway the time is better spent elsewhere.
+            halfway = Deadline(deadline.clock, (deadline.clock[0] + deadline.end) / 2)
+            log_z += collect(tree, workspace, cluster, halfway if settings.marginals else deadline)
+            if log_z == -np.inf and passed(halfway):
+                return False
         if log_z == -np.inf:
             continue
         for row in range(0 if settings.gibbs or settings.decode else 1, len(settings.samples) + 1):
@@ -104,9 +108,10 @@ def update_clusters(
             if not alone:
                 distribute(tree, workspace, cluster, settings.wanted, scratch.entropies, deadline)
                 if passed(deadline):
-                    return
+                    return False
             _publish(graph, plan, state, scratch, settings, cluster, log_z, stale)
         stale[cluster] = False
+    return True
 
 
 @inlined

@@ -61,7 +61,9 @@ class DiscreteProblem:
         """Naive mean field, from a SAT solution if annealing meets a zero."""
         graph, partition = self.graph, Partition.singletons(self.adjacency)
         solver, state = self.solver(partition, rng), self._guessed_state(rng)
-        fit = fit_annealed(solver, state, deadline, Stopping(max_sweeps=10), TEPID)
+        fit = fit_annealed(
+            solver, state, deadline.extended(_GRACE_SECONDS / 5), Stopping(max_sweeps=10), TEPID
+        )
         if not fit.feasible:
             if solver.has_zeros:
                 try:

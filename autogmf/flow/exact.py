@@ -79,10 +79,9 @@ def solve_exactly(
         return None
     deadline = budget.stage(_SOLVING_SHARE).extended(0.2)
     state, stale = blank_state(graph, np.zeros(len(graph.unary))), solver.all_stale()
-    solver.sweep(state, stale, deadline)
+    if not solver.sweep(state, stale, deadline):
+        return None
     if stale.any():
-        if deadline.expired():
-            return None
         raise ImpossibleEvidenceError
     fit = Fit(state, solver.bound(state), Convergence(True, 1, 0.0))
     return Piece(

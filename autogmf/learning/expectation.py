@@ -78,7 +78,6 @@ class EStep:
                 self._state, solver.all_stale(), deadline, _STOPPING
             ).convergence
         self._state = state = solver.with_factor_marginals(self._state, deadline)
-        deadline.check()
         entries = expand_factor_values(tables, simplified, state.joints, state.marginals)
         bound = solver.bound(state) + simplified.log_offset
         return Expectation(bound, simplified.expand(state.marginals), entries, convergence)
