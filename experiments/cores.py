@@ -8,10 +8,13 @@ import click
 import numpy as np
 
 import autogmf
+from autogmf.deadline import Deadline
+from autogmf.engine.gmf import Solver
+from autogmf.engine.starts import random_state
 from autogmf.families.generated import grid
 from autogmf.workers.processes import ProcessPool
 from experiments.reporting import print_table, timed
-from experiments.scale import planned, shaped, swept
+from experiments.scale import planned, shaped
 
 
 def trials_per_second(seconds: float, jobs: int) -> float:
@@ -21,6 +24,11 @@ def trials_per_second(seconds: float, jobs: int) -> float:
         ).trials
         / seconds
     )
+
+
+def sweeps_per_second(solver: Solver) -> float:
+    state = random_state(solver.graph, np.random.default_rng(0))
+    return 1 / timed(lambda: solver.sweep(state, solver.all_stale(), Deadline.after()), 3)[0]
 
 
 def study_runs_per_second(jobs: int) -> float:
@@ -59,7 +67,7 @@ def main() -> None:
         row("trials on a 20x20 grid", partial(trials_per_second, 10.0), 3),
         row(
             "sweeps of a 1000x1000 grid",
-            lambda jobs: 4 / timed(partial(swept, solvers[jobs], 4))[0],
+            lambda jobs: sweeps_per_second(solvers[jobs]),
             5,
         ),
         row("runs of a 200-run study", study_runs_per_second, 1),

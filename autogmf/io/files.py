@@ -48,7 +48,7 @@ def read_utf8(path: PathLike) -> bytes:
                 limit = max(GZIP_ALLOWANCE_BYTES, MAX_GZIP_RATIO * size)
                 data = _read_at_most(gzip.GzipFile(fileobj=file), min(limit, MAX_FILE_BYTES))
             else:
-                data = _read_at_most(file, MAX_FILE_BYTES)
+                data = _read_at_most(file, MAX_FILE_BYTES, max(size, _CHUNK))
         data = _as_utf8(data, path)
         return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
     except (EOFError, zlib.error, gzip.BadGzipFile):
@@ -57,9 +57,9 @@ def read_utf8(path: PathLike) -> bytes:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
 
 
-def _read_at_most(file: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
+def _read_at_most(file: IO[bytes] | gzip.GzipFile, limit: int, step: int = _CHUNK) -> bytes:
     chunks, size = [], 0
-    while chunk := file.read(_CHUNK):
+    while chunk := file.read(step):
         chunks.append(chunk)
         size += len(chunk)
         if size > limit:

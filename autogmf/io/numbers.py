@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from autogmf.arrays import Floats, Ints
+from autogmf.arrays import Flags, Floats, Ints
 from autogmf.compiled import inlined, kernel
 from autogmf.errors import InputError
 from autogmf.io.files import line_at
-from autogmf.model.tables import entry_fault, log_of
+from autogmf.model.tables import entry_fault
 from autogmf.text import counted
 
 Bytes = NDArray[np.uint8]
@@ -23,22 +23,22 @@ _POWERS = np.array([float(10**power) for power in range(281)])
 class Numbers:
     """The whitespace-separated tokens of a text from `origin` on, skipping # comments.
 
-    Token i is `values[i] * 10 ** decades[i]`, where the decade is zero unless the number is
+    Token i is `values[i] * 10 ** decades[i]`, where `decades` is None unless some number is
     beyond a float's range. A token that is not a number is NaN.
     """
 
     text: bytes
     origin: int
     values: Floats
-    decades: NDArray[np.int32]
+    decades: NDArray[np.int32] | None
 
     @staticmethod
     def scan(text: bytes, origin: int = 0) -> "Numbers":
         letters = np.frombuffer(text, np.uint8)
         count = _skip_tokens(letters, origin, len(text))[0]
         values, decades = np.empty(count), np.zeros(count, np.int32)
-        _parse_tokens(letters, origin, _POWERS, values, decades)
-        return Numbers(text, origin, values, decades)
+        has_extremes = _parse_tokens(letters, origin, _POWERS, values, decades)
+        return Numbers(text, origin, values, decades if has_extremes else None)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -56,11 +56,12 @@ class Numbers:
             self.error(token, f"ignored {counted(len(self) - token, 'token')} after the last table")
         )
 
-    def whole(self, tokens: Ints | slice, what: str) -> Ints:
+    def whole(self, tokens: Ints | Flags | slice, what: str) -> Ints:
         """Tokens that must be whole numbers from zero up."""
         values = self.values[tokens]
         valid = (values >= 0) & (values < 2**62) & (values == np.floor(values))
-        valid &= self.decades[tokens] == 0
+        if self.decades is not None:
+            valid &= self.decades[tokens] == 0
         if not valid.all():
             token = np.arange(len(self))[tokens][np.argmin(valid)]
             raise self.error(token, f"{what} must be a whole number from 0 up, not {{}}")
@@ -71,14 +72,17 @@ class Numbers:
             raise self.error(token, f"the file ends before {what}")
         return int(self.whole(slice(token, token + 1), what)[0])
 
-    def logs(self, tokens: Ints) -> Floats:
+    def logs(self, tokens: Ints | Flags) -> Floats:
         """The logs of tokens that must be table entries."""
         values = self.values[tokens]
         if fault := entry_fault(values):
             cause = "is negative" if values[fault[0]] < 0 else "is not a finite number"
-            raise self.error(tokens[fault[0]], f"the table entry {{}} {cause}")
-        logs = log_of(values)
-        if self.decades.any():
+            raise self.error(
+                np.arange(len(self))[tokens][fault[0]], f"the table entry {{}} {cause}"
+            )
+        with np.errstate(divide="ignore"):
+            logs = np.log(values, out=values)
+        if self.decades is not None:
             logs += math.log(10) * self.decades[tokens]
         return logs
 
@@ -124,7 +128,8 @@ def _skip_tokens(letters: Bytes, place: int, most: int) -> tuple[int, int]:
 @kernel
 def _parse_tokens(
     letters: Bytes, place: int, powers: Floats, values: Floats, decades: NDArray[np.int32]
-) -> None:
+) -> bool:
+    has_extremes = False
     for token in range(len(values)):
         start = _next_token(letters, place)
         place = _token_end(letters, start)
@@ -135,7 +140,8 @@ def _parse_tokens(
             scale = powers[min(abs(exponent), len(powers) - 1)]
             values[token] = value * scale if exponent >= 0 else value / scale
         else:
-            values[token], decades[token] = value, exponent
+            values[token], decades[token], has_extremes = value, exponent, True
+    return has_extremes
 
 
 @inlined

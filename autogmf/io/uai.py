@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from autogmf.arrays import Ints, ranges, starts_of
+from autogmf.arrays import Flags, Ints, starts_of
 from autogmf.errors import InputError
 from autogmf.io.files import line_at
 from autogmf.io.network import Warn, unnormalized_tables
@@ -81,13 +81,13 @@ def _read_scopes(numbers: Numbers, cardinalities: Ints) -> tuple[Ints, Ints, int
         numbers.count(heads[-1], f"the size of {what}")
         raise numbers.error(len(numbers), f"the file ends within {what}")
     orders = np.diff(heads) - 1
-    scopes = numbers.whole(ranges(heads[:-1] + 1, orders), "a variable in a scope")
+    scopes = numbers.whole(_items_of(numbers, heads), "a variable in a scope")
     if fault := scope_fault(cardinalities, starts_of(orders), scopes):
         raise numbers.error(heads[fault[0]], f"factor {fault[0]}: {fault[1]}")
     return orders, scopes, heads[-1]
 
 
-def _find_entries(numbers: Numbers, sizes: Ints, first: int) -> tuple[Ints, int]:
+def _find_entries(numbers: Numbers, sizes: Ints, first: int) -> tuple[Flags, int]:
     """The tokens that are table entries, and the first token after them."""
     heads = first + starts_of(sizes + 1)
     present = heads[:-1][heads[:-1] < len(numbers)]
@@ -98,7 +98,15 @@ def _find_entries(numbers: Numbers, sizes: Ints, first: int) -> tuple[Ints, int]
     if heads[-1] > len(numbers):
         factor = np.searchsorted(heads, len(numbers), "right") - 1
         raise numbers.error(len(numbers), f"the file ends within the table of factor {factor}")
-    return ranges(heads[:-1] + 1, sizes), heads[-1]
+    return _items_of(numbers, heads), heads[-1]
+
+
+def _items_of(numbers: Numbers, heads: Ints) -> Flags:
+    """The tokens within some lists, without the length that starts each."""
+    chosen = np.zeros(len(numbers), bool)
+    chosen[heads[0] : heads[-1]] = True
+    chosen[heads[:-1]] = False
+    return chosen
 
 
 def _with_reversed_axes(tables: Tables) -> Tables | None:

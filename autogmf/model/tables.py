@@ -83,7 +83,10 @@ def scope_fault(cardinalities: Ints, scope_start: Ints, scopes: Ints) -> tuple[i
         variable = scopes[bad[0]]
         return factors[bad[0]], f"variable {variable} is out of range: the model has {count}"
     # Nearly sorted already, so the stable sort runs in linear time.
-    pairs = np.sort(factors * count + scopes, kind="stable")
+    pairs = factors
+    pairs *= count
+    pairs += scopes
+    pairs.sort(kind="stable")
     if len(repeats := pairs[1:][pairs[1:] == pairs[:-1]]):
         return repeats[0] // count, f"variable {repeats[0] % count} appears twice in the scope"
     totals = np.cumsum(table_sizes(cardinalities, scope_start, scopes))

@@ -4,6 +4,7 @@ The standard library's pool breaks for good when one worker dies, and re-imports
 script in each. Here a dead worker is replaced and its task is run again.
 """
 
+import gc
 import os
 import pickle
 import queue
@@ -29,7 +30,7 @@ from autogmf.workers.contexts import (
 )
 from autogmf.workers.pool import Pool, Work
 
-_ATTEMPTS = 3
+_ATTEMPTS, _SWITCH_SECONDS = 3, 2e-4
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import work; work()"
 
 
@@ -38,6 +39,10 @@ class ProcessPool(Pool):
         """With `work_here`, one worker is a thread of this process, which starts at once."""
         self.size, self._parcels = size, Parcels()
         self._jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._switch_interval = sys.getswitchinterval()
+        if work_here:
+            # Or the processes would stand idle while the local worker held the GIL.
+            sys.setswitchinterval(_SWITCH_SECONDS)
         self._workers = [_Worker() for _ in range(size - work_here)]
         for worker in [*self._workers, *[None] * work_here]:
             threading.Thread(target=self._feed, args=(worker,), daemon=True).start()
@@ -48,6 +53,7 @@ class ProcessPool(Pool):
         return future
 
     def close(self) -> None:
+        sys.setswitchinterval(self._switch_interval)
         with suppress(queue.Empty):
             while True:
                 self._jobs.get_nowait()[0].cancel()
@@ -153,6 +159,8 @@ def _prepare() -> None:
     from autogmf.compiled.ahead import load_kernels
 
     load_kernels()
+    # As in the command line: collecting Numba's many objects again and again is wasted work.
+    gc.freeze()
 
 
 def _exit_with_parent(parent: int) -> None:
