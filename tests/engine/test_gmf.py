@@ -56,7 +56,7 @@ def test_every_update_is_equation_7_and_raises_the_true_bound(seed):
     clusters = min(graph.variable_count, rng.choice([1, 2, 3, 8]))
     labels = rng.permutation(graph.variable_count) % max(clusters, 1)
     if not clusters:
-        return
+        pytest.skip("the zeros decide every variable")
     solver, logs = solver_for(graph, labels, rng), log_joint_of(graph)
     start = satisfying_assignment(graph, rng.random(len(graph.unary)), FOREVER)
     state, bound = point_state(graph, start), logs[tuple(start)]
@@ -157,7 +157,7 @@ def test_large_cliques_in_any_order(seed, zeros, scale):
 def test_annealing_never_reports_an_infeasible_q(seed):
     rng, graph = np.random.default_rng(seed), simplified(*truth.random_model(seed, 9, zeros=0.2))
     if not graph.variable_count:
-        return
+        pytest.skip("the zeros decide every variable")
     solver, logs = solver_for(graph, np.arange(graph.variable_count), rng), log_joint_of(graph)
     fit = fit_annealed(solver, random_state(graph, rng), FOREVER, Stopping())
     q = reduce(np.multiply.outer, np.split(fit.state.marginals, graph.state_start[1:-1]))
