@@ -2,6 +2,7 @@
 
 import os
 
+from autogmf.workers import ONE_THREAD
+
 # Every comparison is on one thread.
-for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ.setdefault(_variable, "1")
+os.environ.update(ONE_THREAD | dict(os.environ))

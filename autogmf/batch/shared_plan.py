@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from autogmf.arrays import Flags, Floats, Ints, normalize_rows, ranges
+from autogmf.arrays import Flags, Floats, Ints, normalize_rows
 from autogmf.deadline import Deadline
 from autogmf.engine.fit import OutOfMemory
 from autogmf.engine.gmf import Solver
@@ -68,12 +68,10 @@ class SharedPlan:
     def solve(self, variables: Ints, states: Ints) -> tuple[float, Floats | None]:
         """ln Z, and the model's marginals unless the evidence is impossible."""
         simplified, start, state = self._simplified, self._state_start, self._state
-        if not simplified.possible[start[variables] + states].all():
+        excluded = simplified.excluded_by(start, variables, states)
+        if excluded is None:
             return -math.inf, None
-        excluded = np.zeros(start[-1], bool)
-        excluded[ranges(start[variables], start[variables + 1] - start[variables])] = True
-        excluded[start[variables] + states] = False
-        solver = self._solver.without(excluded := excluded[simplified.states])
+        solver = self._solver.without(excluded)
         if self._pinned.any():
             state = independent_state(solver.graph, (~excluded).astype(float))
         for stale in (~self._pinned, self._pinned.copy()):

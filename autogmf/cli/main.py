@@ -18,6 +18,7 @@ from autogmf.cli.output import INTERRUPTED, notify
 from autogmf.cli.study import study
 from autogmf.cli.tune import tune
 from autogmf.errors import AutogmfError, AutogmfWarning, NoFeasibleStateError
+from autogmf.workers import ONE_THREAD
 
 _BAD_INPUT, _NO_FEASIBLE_STATE = 2, 3
 
@@ -54,8 +55,7 @@ def commands() -> None:
 
 def main() -> None:
     # --jobs decides how many cores are used, not the linear algebra library.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    os.environ.update(ONE_THREAD | dict(os.environ))
     if hasattr(sys.stdout, "reconfigure"):
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")

@@ -65,7 +65,7 @@ class Solver:
         solver.graph = graph
         return solver
 
-    def without(self, states: Ints) -> "Solver":
+    def without(self, states: Ints | Flags) -> "Solver":
         """A solver for the part of the state space that avoids these states."""
         unary = self.graph.unary.copy()
         unary[states] = -np.inf

@@ -14,7 +14,7 @@ from autogmf.model.names import Names
 from autogmf.model.tables import Tables, assemble, checked_cardinalities
 from autogmf.model.variables import Variables
 
-_SPINS = np.array([-1.0, 1.0])
+SPINS = np.array([-1.0, 1.0])
 
 
 def ising(couplings: Any, fields: Any = 0.0, *, names: Iterable[str] | None = None) -> Model:
@@ -28,8 +28,8 @@ def ising(couplings: Any, fields: Any = 0.0, *, names: Iterable[str] | None = No
     values = finite_array(fields, "fields").ravel()
     if len(values) not in (1, count):
         raise InputError(f"fields must hold one number or {count:,}, not {len(values):,}")
-    unary = np.broadcast_to(values[:, None] * _SPINS, (count, 2))
-    tables = pairwise_tables(unary, pairs, strengths[:, None, None] * np.outer(_SPINS, _SPINS))
+    unary = np.broadcast_to(values[:, None] * SPINS, (count, 2))
+    tables = pairwise_tables(unary, pairs, strengths[:, None, None] * np.outer(SPINS, SPINS))
     return model_from(tables, Variables(tables.cardinalities, names, None, Names(2, ["-1", "+1"])))
 
 

@@ -9,7 +9,6 @@ from autogmf.arrays import Flags, Floats, normalize_rows, reduce_rows
 from autogmf.deadline import Deadline, OutOfTime
 from autogmf.engine.fit import Fit, Stopping, least_gain
 from autogmf.engine.gmf import Solver
-from autogmf.engine.plan import make_plan
 from autogmf.engine.sat import satisfying_assignment
 from autogmf.engine.starts import (
     COLD,
@@ -25,6 +24,7 @@ from autogmf.engine.starts import (
     scramble,
 )
 from autogmf.engine.state import State
+from autogmf.flow.piece import solver_for
 from autogmf.graph.adjacency import Adjacency
 from autogmf.model.factor_graph import FactorGraph
 from autogmf.partition.partition import Partition
@@ -53,9 +53,7 @@ class DiscreteProblem:
     def solver(
         self, partition: Partition, rng: np.random.Generator, memory: float = math.inf
     ) -> Solver:
-        labels, order = partition.labels, partition.order
-        plan = make_plan(self.graph, self.adjacency, labels, order, partition.largest_table)
-        return Solver(self.graph, plan, rng, memory, self.threads)
+        return solver_for(self.graph, self.adjacency, partition, rng, memory, self.threads)
 
     def first_fit(self, rng: np.random.Generator, deadline: Deadline) -> Candidate | None:
         """Naive mean field, from a SAT solution if annealing meets a zero."""

@@ -7,11 +7,9 @@ import numpy as np
 from autogmf.arrays import Flags, Floats, Ints, reduce_rows
 from autogmf.budget import Budget
 from autogmf.engine.fit import Convergence, Fit, OutOfMemory
-from autogmf.engine.gmf import Solver
-from autogmf.engine.plan import make_plan
 from autogmf.engine.state import blank_state
 from autogmf.errors import ImpossibleEvidenceError
-from autogmf.flow.piece import Part, Piece
+from autogmf.flow.piece import Part, Piece, solver_for
 from autogmf.graph.adjacency import Adjacency
 from autogmf.graph.cliques import ENTRY_SECONDS, Cliques, find_cliques
 from autogmf.graph.order_search import search_orders
@@ -70,11 +68,8 @@ def solve_exactly(
 ) -> Piece | None:
     """One GMF update of clusters that share no factor. None if time or memory ran out."""
     graph = part.graph
-    plan = make_plan(
-        graph, part.adjacency, partition.labels, partition.order, partition.largest_table
-    )
     try:
-        solver = Solver(graph, plan, rng, budget.memory, budget.jobs)
+        solver = solver_for(graph, part.adjacency, partition, rng, budget.memory, budget.jobs)
     except OutOfMemory:
         return None
     deadline = budget.stage(_SOLVING_SHARE).extended(0.2)

@@ -1,9 +1,14 @@
 """The answer on some connected components of a simplified model."""
 
+import math
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from autogmf.arrays import Floats, Ints
 from autogmf.engine.fit import Fit
+from autogmf.engine.gmf import Solver
+from autogmf.engine.plan import make_plan
 from autogmf.graph.adjacency import Adjacency
 from autogmf.model.factor_graph import FactorGraph
 from autogmf.partition.partition import Partition
@@ -36,3 +41,15 @@ class Piece:
     blockings: list[Partition] = field(default_factory=list)
     history: tuple[Trial, ...] = ()
     warnings: tuple[str, ...] = ()
+
+
+def solver_for(
+    graph: FactorGraph,
+    adjacency: Adjacency,
+    partition: Partition,
+    rng: np.random.Generator,
+    memory: float = math.inf,
+    threads: int = 1,
+) -> Solver:
+    plan = make_plan(graph, adjacency, partition.labels, partition.order, partition.largest_table)
+    return Solver(graph, plan, rng, memory, threads)

@@ -8,8 +8,7 @@ import numpy as np
 from autogmf.arrays import Floats, Ints, ranges, reduce_rows
 from autogmf.deadline import Deadline
 from autogmf.engine.gmf import Solver
-from autogmf.engine.plan import make_plan
-from autogmf.flow.piece import Piece
+from autogmf.flow.piece import Piece, solver_for
 from autogmf.model.simplify import Simplified, expand_factor_values
 from autogmf.model.tables import Tables
 from autogmf.partition.partition import Partition
@@ -62,11 +61,11 @@ class Posterior:
         piece = self.pieces[0]
         solver, leading, last = _solver(piece, piece.partition, rng), variables[:-1], variables[-1]
         for states in itertools.product(*map(range, shape[:-1])):
-            excluded = np.zeros(starts[-1], bool)
-            excluded[ranges(starts[leading], shape[:-1])] = True
-            excluded[kept := starts[leading] + np.array(states, np.int64)] = False
-            if simplified.possible[kept].all():
-                clamped = solver.without(np.flatnonzero(excluded[simplified.states]))
+            excluded = simplified.excluded_by(
+                starts, np.array(leading, np.int64), np.array(states, np.int64)
+            )
+            if excluded is not None:
+                clamped = solver.without(excluded)
                 state, stale = piece.fit.state.copy(), solver.all_stale()
                 clamped.sweep(state, stale, Deadline.after())
                 if not stale.any():
@@ -94,9 +93,4 @@ class Posterior:
 
 
 def _solver(piece: Piece, partition: Partition, rng: np.random.Generator) -> Solver:
-    graph, adjacency = piece.part.graph, piece.part.adjacency
-    return Solver(
-        graph,
-        make_plan(graph, adjacency, partition.labels, partition.order, partition.largest_table),
-        rng,
-    )
+    return solver_for(piece.part.graph, piece.part.adjacency, partition, rng)

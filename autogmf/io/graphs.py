@@ -7,12 +7,11 @@ import numpy as np
 from autogmf.errors import InputError
 from autogmf.extras import require
 from autogmf.families.matrices import finite_array
+from autogmf.families.spins import SPINS
 from autogmf.graph.couplings import coupled_pairs
 from autogmf.io.adapters import as_model
 from autogmf.model.model import Model, labelled_model
 from autogmf.results.answer import Answer, cluster_numbers
-
-_SPINS = np.array([-1.0, 1.0])
 
 
 def from_networkx(graph: Any) -> Model:
@@ -48,7 +47,7 @@ def from_networkx(graph: Any) -> Model:
 
 def _ising_table(scope: tuple[Any, ...], data: dict[str, Any]) -> Any:
     key, default, signs = (
-        ("field", 0, _SPINS) if len(scope) == 1 else ("weight", 1, np.outer(_SPINS, _SPINS))
+        ("field", 0, SPINS) if len(scope) == 1 else ("weight", 1, np.outer(SPINS, SPINS))
     )
     return finite_array(data.get(key, default), f"the {key} of {scope}").sum() * signs
 

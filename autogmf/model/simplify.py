@@ -33,6 +33,16 @@ class Simplified:
         expanded[self.states] = marginals
         return expanded
 
+    def excluded_by(self, state_start: Ints, variables: Ints, states: Ints) -> Flags | None:
+        """The graph's states that these observations rule out. None if one is impossible."""
+        firsts = state_start[variables]
+        if not self.possible[firsts + states].all():
+            return None
+        excluded = np.zeros_like(self.possible)
+        excluded[ranges(firsts, state_start[variables + 1] - firsts)] = True
+        excluded[firsts + states] = False
+        return excluded[self.states]
+
 
 def simplify(tables: Tables, log_weights: Floats, keep_scopes: bool = False) -> Simplified:
     """Apply evidence, and drop impossible states and the variables that leaves certain.

@@ -18,6 +18,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from autogmf.workers import ONE_THREAD
 from autogmf.workers.contexts import (
     Missing,
     Parcel,
@@ -84,7 +85,6 @@ class _Worker:
         self._stopped, self._lock = False, threading.Lock()
 
     def start(self) -> None:
-        single = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         with self._lock:
             self._end_process()
             if self._stopped:
@@ -94,7 +94,7 @@ class _Worker:
                 [sys.executable, "-c", _START, *sys.path],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=single | dict(os.environ),
+                env=ONE_THREAD | dict(os.environ),
                 start_new_session=True,
             )
         self._ask(_prepare)
